@@ -1,0 +1,1 @@
+"""Operators, argument checks, vector kernels, and the result type."""

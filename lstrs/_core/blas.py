@@ -1,0 +1,51 @@
+"""In-place vector kernels. Vectors are contiguous float64; a basis holds one per row.
+
+NumPy and SciPy each ship a BLAS with its own threads, and a loop that alternates between them
+waits on the other's spinning pool. Hot loops therefore take all their kernels from here.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.blas import daxpy, ddot, dgemv, dnrm2
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+
+EPS = float(np.finfo(float).eps)
+ROUNDING = 500 * EPS
+"""What a long recurrence can promise, relative to the norm of its operator."""
+
+# Up to this length SciPy's vector kernels use no threads, and the user's product may well be a
+# dense NumPy call, so the matrix kernels go through NumPy too.
+_SHORT = 10_000
+
+dot: Any = ddot
+
+
+def norm(v: Vector) -> float:
+    """The Euclidean norm; the slower scaled sum runs only where squares leave the range."""
+    square = ddot(v, v)
+    return math.sqrt(square) if 1e-280 < square < 1e280 else float(dnrm2(v))
+
+
+def axpy(a: float, x: Vector, y: Vector) -> None:
+    """y += a x."""
+    daxpy(x, y, len(y), a)
+
+
+def project(rows: Matrix, v: Vector) -> Vector:
+    """The inner product of each row with v."""
+    if len(v) <= _SHORT or not len(rows):
+        return rows.dot(v)
+    return dgemv(1.0, rows.T, v, trans=1)
+
+
+def accumulate(weights: Vector, rows: Matrix, out: Vector) -> None:
+    """out += the sum of the weighted rows."""
+    if len(out) <= _SHORT or not len(rows):
+        out += weights.dot(rows)
+    else:
+        dgemv(1.0, rows.T, weights, beta=1.0, y=out, overwrite_y=True)

@@ -1,0 +1,109 @@
+"""One run's limits, history, log and callback."""
+
+import math
+import time
+from collections.abc import Callable
+
+from . import checks
+from .result import Iteration, Status
+
+Callback = Callable[[Iteration], object]
+
+
+class Interrupted(Exception):
+    """Unwinds a solver to where it can return its best point. It never reaches the user."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status.message)
+        self.status = status
+
+
+class Monitor:
+    """Checks the options that all solvers share, and says when a run must end.
+
+    The operator calls `spend` before each product; a solver calls `check_limits` before each
+    iteration and `record` after it. All three may raise `Interrupted`, which the solver catches.
+    """
+
+    def __init__(
+        self,
+        *,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        max_products: int | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.rtol = checks.number(rtol, "rtol", at_least=0, below=1)
+        self.atol = checks.number(atol, "atol", at_least=0)
+        self.max_products = _limit(max_products, "max_products")
+        self.max_iterations = _limit(max_iterations, "max_iterations")
+        self.deadline = math.inf
+        if time_limit is not None:
+            seconds = checks.number(time_limit, "time_limit", at_least=0, infinite=True)
+            self.deadline = time.monotonic() + seconds
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of one Iteration, got {callback!r}")
+        self.callback = callback
+        self.verbose = verbose if isinstance(verbose, bool) else checks.count(verbose, "verbose", 0)
+        self.products = 0
+        self.history: list[Iteration] = []
+
+    @property
+    def remaining(self) -> float:
+        """Products left in the budget."""
+        return self.max_products - self.products
+
+    def spend(self) -> None:
+        """Count one product, or interrupt the run if there is none left."""
+        if self.products >= self.max_products:
+            raise Interrupted(Status.PRODUCT_LIMIT)
+        self.products += 1
+
+    def cap_iterations(self, default: int) -> None:
+        """Bound the run if the user has not."""
+        if self.max_iterations == math.inf:
+            self.max_iterations = default
+
+    def record(
+        self,
+        multiplier: float,
+        x_norm: float,
+        kkt: float = math.nan,
+        objective: float = math.nan,
+        alpha: float = math.nan,
+    ) -> None:
+        """Log an iteration. The callback stops the run by returning true or by StopIteration."""
+        number = len(self.history) + 1
+        row = Iteration(number, self.products, multiplier, x_norm, kkt, objective, alpha)
+        self.history.append(row)
+        if self.verbose:
+            print(row)
+        if self.callback is not None:
+            try:
+                stop = self.callback(row)
+            except StopIteration:
+                stop = True
+            if stop:
+                raise Interrupted(Status.STOPPED)
+
+    def check_limits(self) -> None:
+        """Interrupt the run if it may not begin another iteration."""
+        if len(self.history) >= self.max_iterations:
+            raise Interrupted(Status.ITERATION_LIMIT)
+        self.check_time()
+
+    def check_time(self) -> None:
+        if self.deadline < math.inf and time.monotonic() >= self.deadline:
+            raise Interrupted(Status.TIME_LIMIT)
+
+    def log(self, message: object, level: int = 1) -> None:
+        """Print at `verbose` >= level: 1 for iterations and the result, 2 for inner steps."""
+        if self.verbose >= level:
+            print(message)
+
+
+def _limit(value: int | None, name: str) -> float:
+    return math.inf if value is None else checks.count(value, name)

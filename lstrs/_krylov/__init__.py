@@ -1,0 +1,1 @@
+"""Krylov processes, secular equations, and the certificate of global optimality."""

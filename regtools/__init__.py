@@ -1,0 +1,1 @@
+"""Test problems and analysis tools for regularisation."""
