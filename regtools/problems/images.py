@@ -1,0 +1,147 @@
+"""Blurred images. Each is stacked by columns, as ``image.ravel(order="F")``."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arguments import Array, array, integer, positive
+from .._memory import require_memory
+from .._operators import Convolution, Kronecker
+from .base import LinearProblem, nearest
+
+
+def blur(N: int, band: int = 3, sigma: float = 0.7, *, matrix_free: bool = False) -> LinearProblem:
+    """Gaussian blur of an N × N test image: A = (T ⊗ T)/(2πσ²), and b = Ax.
+
+    T_ij = exp(−(i − j)²/(2σ²)) for |i − j| < band. The image is zero outside its frame.
+
+    Parameters
+    ----------
+    N : int
+        The side of the image; there are N² unknowns.
+    band : int
+        The half-width of the point spread function, its centre included.
+    sigma : float
+        Its standard deviation in pixels.
+    matrix_free : bool
+        Return a Kronecker operator in place of a sparse matrix.
+    """
+    N, sigma = integer(N, "N"), positive(sigma, "sigma")
+    band = min(integer(band, "band"), N)
+    require_memory(64 * N * N, f"blur({N})", "take a smaller N")
+    if not matrix_free:
+        entries = (N * (2 * band - 1) - band * (band - 1)) ** 2
+        require_memory(40 * entries, f"a sparse blur({N}, band={band})", "pass matrix_free=True")
+    T = _blur_matrix(_gaussian(band, sigma) / (sigma * math.sqrt(2 * math.pi)), N, "zero")
+    A = Kronecker(T, T) if matrix_free else sp.kron(T, T, format="csr")
+    x = _test_image(N).ravel(order="F")
+    return LinearProblem("blur", A, A @ x, x, image_shape=(N, N))
+
+
+def blur_image(
+    image: Any,
+    band: int | None = None,
+    sigma: float | None = None,
+    *,
+    psf: Any = None,
+    boundary: str = "zero",
+) -> LinearProblem:
+    """Blur your own image: b = Ax, where A convolves with a point spread function.
+
+    A is matrix-free: a Kronecker operator if the function is separable, and otherwise an FFT.
+    It depends only on the image's shape, so it also serves to restore an image already blurred.
+
+    Parameters
+    ----------
+    image : array_like, (rows, columns) or (rows, columns, channels)
+        With channels, `x` and `b` have a column for each.
+    band : int, optional
+        The half-width of the Gaussian, its centre included; by default it reaches 4σ.
+    sigma : float, optional
+        Its standard deviation in pixels, by default 0.7. The Gaussian is scaled to sum to 1.
+    psf : array_like, optional
+        A point spread function in place of the Gaussian, used as it is. Its centre is the
+        entry ``[rows // 2, columns // 2]``.
+    boundary : {"zero", "reflect"}
+        What lies outside the frame: black, or the mirrored image, which suits photographs.
+    """
+    image = array(image, "image", 2, 3)
+    if boundary not in ("zero", "reflect"):
+        raise ValueError(f"boundary must be 'zero' or 'reflect', got {boundary!r}")
+    rows, columns = image.shape[:2]
+    if psf is None:
+        sigma = 0.7 if sigma is None else positive(sigma, "sigma")
+        band = math.ceil(4 * sigma) + 1 if band is None else integer(band, "band")
+        kernel = _gaussian(min(band, max(rows, columns)), sigma)
+        factors: tuple[Array, Array] | None = (kernel / kernel.sum(),) * 2
+    elif band is not None or sigma is not None:
+        raise ValueError("give either psf or the Gaussian's band and sigma, not both")
+    else:
+        psf = array(psf, "psf", 2)
+        factors = _separate(psf)
+    if factors is None:
+        A = _convolution(psf, rows, columns, boundary)
+    else:
+        down, across = factors
+        A = Kronecker(_blur_matrix(down, rows, boundary), _blur_matrix(across, columns, boundary))
+    x = image.reshape(rows * columns, *image.shape[2:], order="F").copy()
+    return LinearProblem("blur_image", A, A @ x, x, image_shape=image.shape)
+
+
+def _gaussian(band: int, sigma: float) -> Array:
+    return np.exp(-0.5 * (np.arange(1 - band, band) / sigma) ** 2)
+
+
+def _separate(psf: Array) -> tuple[Array, Array] | None:
+    """The column and the row whose outer product is psf, if there are such."""
+    i, j = np.unravel_index(np.abs(psf).argmax(), psf.shape)
+    if psf[i, j] == 0:
+        raise ValueError("psf is zero everywhere")
+    column, row = psf[:, j], psf[i] / psf[i, j]
+    separable = np.abs(psf - np.outer(column, row)).max() <= 1e-14 * abs(psf[i, j])
+    return (column, row) if separable else None
+
+
+def _extension(n: int, width: int, boundary: str) -> Any:
+    """The matrix that pads n pixels with what a kernel of this width sees beyond them."""
+    margins = (width - 1 - width // 2, width // 2)
+    if boundary == "zero":
+        return sp.eye_array(n + width - 1, n, k=-margins[0], format="csr")
+    return sp.eye_array(n, format="csr")[np.pad(np.arange(n), margins, "symmetric")]
+
+
+def _blur_matrix(kernel: Array, n: int, boundary: str) -> Any:
+    width = len(kernel)
+    inner = sp.diags_array(list(kernel[::-1]), offsets=range(width), shape=(n, n + width - 1))
+    return sp.csr_array(inner @ _extension(n, width, boundary))
+
+
+def _convolution(psf: Array, rows: int, columns: int, boundary: str) -> Any:
+    p, q = psf.shape
+    if boundary == "zero":
+        return Convolution(psf, (p // 2, q // 2), (rows, columns))
+    crop = Kronecker(_extension(rows, p, "zero").T, _extension(columns, q, "zero").T)
+    pad = Kronecker(_extension(rows, p, boundary), _extension(columns, q, boundary))
+    return crop @ Convolution(psf, (p // 2, q // 2), (rows + p - 1, columns + q - 1)) @ pad
+
+
+def _test_image(N: int) -> Array:
+    """Two ellipses, a triangle and a cross."""
+    half, third, sixth, twelfth = (nearest(N / k) for k in (2, 3, 6, 12))
+    canvas = np.zeros((N + 4, N + 4))  # for a small N the shapes overhang
+
+    def tile(top: int, left: int, shape: tuple[int, ...]) -> Array:
+        return canvas[top : top + shape[0], left : left + shape[1]]
+
+    if sixth:
+        i, j = (np.r_[k:0:-1, 1 : k + 1] / k for k in (sixth, third))
+        level = i[:, None] ** 2 + j**2
+        tile(2, third - 1, level.shape)[level < 1] = 1
+        tile(sixth, third - 1, level.shape)[level < 0.6] = 2
+    tile(third + twelfth, 1, (third, third))[:] = 3 * np.tri(third).T
+    cross = tile(half + twelfth, half, (2 * sixth + 1,) * 2)
+    cross[:] = 0
+    cross[sixth] = cross[:, sixth] = 4
+    return canvas[:N, :N]
