@@ -62,6 +62,12 @@ class Status(StrEnum):
         "The residual cannot be brought down to the tolerance; raise rtol, and check that the "
         "product is linear and accurate to double precision.",
     )
+    UNCERTIFIED = (
+        "uncertified",
+        False,
+        "The test of global optimality did not end; raise rtol, or pass certify=False if H is "
+        "known to be positive semidefinite.",
+    )
     EIGENSOLVER_FAILED = (
         "eigensolver_failed",
         False,

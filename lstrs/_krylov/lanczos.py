@@ -1,0 +1,199 @@
+"""The Lanczos process: H V = V T + β v eᵀ, with T tridiagonal.
+
+While the vectors are stored, Simon's ω recurrence estimates their loss of orthogonality, and a
+new vector is reorthogonalised only when it says so. Beyond the storage limit the plain
+recurrence goes on in three vectors, and a second pass regenerates the ones that were dropped.
+"""
+
+import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dsbmv, idamax
+
+from .._core.blas import EPS, Vector
+from .._core.matrices import Product
+from .basis import Basis
+from .metric import EUCLIDEAN, Metric
+from .pencils import Tridiagonal, scatter
+
+# Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
+# eigenvalues, but would show in the residual of a linear system.
+_LOSS_ALLOWED = 1e-12
+
+
+class Lanczos:
+    """The process for a symmetric product from `start`, storing up to `limit` vectors.
+
+    After k steps `alphas` is the diagonal of T, and `betas` its subdiagonal followed by β.
+    `scale` bounds ‖T‖, and `exhausted` says that the space is invariant: take no more steps.
+    """
+
+    def __init__(
+        self, product: Product, start: Vector, limit: int = 0, metric: Metric = EUCLIDEAN
+    ) -> None:
+        self._product, self._start, self._metric = product, start, metric
+        self.basis = Basis(len(start), limit)
+        self.alphas: list[float] = []
+        self.betas: list[float] = []
+        self.steps, self.scale = 0, 0.0
+        self.start_norm, primal = metric.measure(start)
+        self.exhausted = self.start_norm == 0
+        self._loss = _Loss()
+        self.vector = start
+        if not self.exhausted:
+            copy = start.copy()
+            self._accept(copy, copy if primal is start else primal, self.start_norm)
+
+    def step(self) -> None:
+        """Take one product. If it raises, the process is as it was."""
+        w = self._product(self._primal)
+        n, last = len(w), self.betas[-1] if self.steps else 0.0
+        if last:
+            daxpy(self._previous, w, n, -last)
+        alpha = ddot(self._primal, w)
+        daxpy(self.vector, w, n, -alpha)
+        beta, primal = self._metric.measure(w)
+        self.scale = max(self.scale, abs(alpha) + beta + last)
+        breakdown = 8 * EPS * self.scale
+        storing = self.basis.size < self.basis.limit
+        if storing and beta > breakdown and self._loss.grow(alpha, beta, last, self.scale):
+            beta, primal = self._reorthogonalise(w, beta, primal)
+        self.exhausted = beta <= breakdown
+        self.alphas.append(alpha)
+        self.betas.append(0.0 if self.exhausted else beta)
+        self.steps += 1
+        if not self.exhausted:
+            self._accept(w, primal, beta)
+
+    def _accept(self, w: Vector, primal: Vector, length: float) -> None:
+        self._previous = self.vector
+        if self.basis.size < self.basis.limit:
+            self.vector = self.basis.append(w, 1 / length)
+        else:
+            self.vector = np.multiply(w, 1 / length, w)
+        self._primal = self.vector if primal is w else primal * (1 / length)
+
+    def _reorthogonalise(self, w: Vector, beta: float, primal: Vector) -> tuple[float, Vector]:
+        for _ in range(2):  # twice is enough, and once unless much cancels
+            self.basis.accumulate(-self.basis.project(primal), w)
+            before, (beta, primal) = beta, self._metric.measure(w)
+            if beta > 0.9 * before:
+                break
+        return beta, primal
+
+    def tridiagonal(self, order: int | None = None) -> Tridiagonal:
+        """T, or its leading block."""
+        k = self.steps if order is None else order
+        return Tridiagonal(np.array(self.alphas[:k]), np.array(self.betas[: k - 1]), self.scale)
+
+    def cost(self, length: int) -> int:
+        """The products that `combine` takes for so many weights."""
+        return max(length - max(self.basis.size, 1), 0)
+
+    def combine(self, weights: Vector) -> Vector:
+        """V·weights, with a second pass from the last stored vector if need be."""
+        x, stored = np.zeros(len(self._start)), self.basis.size
+        self.basis.accumulate(weights[:stored], x)
+        if len(weights) <= stored:
+            return x
+        v = self.basis[stored - 1] if stored else self._start * (1 / self.start_norm)
+        previous = self.basis[stored - 2] if stored > 1 else v
+        if not stored:
+            daxpy(v, x, len(x), weights[0])
+        for j in range(max(stored - 1, 0), len(weights) - 1):
+            w = self._product(self._metric.primal(v))
+            if j:
+                daxpy(previous, w, len(w), -self.betas[j - 1])
+            daxpy(v, w, len(w), -self.alphas[j])
+            previous, v = v, np.multiply(w, 1 / self.betas[j], w)
+            daxpy(v, x, len(x), weights[j + 1])
+        return x
+
+    def image(self, weights: Vector) -> Vector:
+        """H·V·weights from the recurrence, at no product if the vectors are stored."""
+        k = len(weights)
+        if not k:
+            return np.zeros(len(self._start))
+        out = self.combine(self.tridiagonal(k).times(weights))
+        following = self.vector if k == self.steps else self.basis[k]
+        daxpy(following, out, len(out), self.betas[k - 1] * weights[-1])
+        return out
+
+
+class _Loss:
+    """Simon's estimates ω of the inner products of the two newest vectors with all earlier."""
+
+    def __init__(self) -> None:
+        self._band = np.zeros((128, 2))
+        self._newer, self._older = np.zeros(128), np.zeros(128)
+        self._size, self._again = 0, False
+
+    def grow(self, alpha: float, beta: float, last: float, scale: float) -> bool:
+        """Add a row of T, and say whether the new vector must be reorthogonalised."""
+        k = self._size = self._size + 1
+        if k > len(self._band):
+            self._band, self._newer, self._older = (
+                np.concatenate([a, np.zeros_like(a)])
+                for a in (self._band, self._newer, self._older)
+            )
+        self._band[k - 1, 0], self._band[k - 1, 1] = last, alpha
+        old, new = self._newer, self._older
+        self._newer, self._older = new, old
+        # β ω⁺ = (T − αI) ω − β⁻ ω⁻. The unit entries cancel, so they are left out.
+        dsbmv(1, 1 / beta, self._band[:k].T, old, 1, 0, -last / beta, new, 1, 0, 0, 1)
+        daxpy(old, new, k, -alpha / beta)
+        new[k - 1] = EPS * scale / beta
+        if not self._again and abs(new[idamax(new, k)]) <= _LOSS_ALLOWED:
+            return False
+        self._again = not self._again  # the next vector inherits the loss of this one's parent
+        new[:k] = EPS * scatter(k)
+        return True
+
+
+class Forecast:
+    """The residuals that CG and MINRES would have on (H + shift·I)x = start, step by step.
+
+    With pivots d of T + shift·I, the CG residual falls by β/d at each step. Its reciprocal is
+    the value of a Lanczos polynomial at −shift, and 1/MINRES² is the sum of their squares.
+    """
+
+    def __init__(self, lanczos: Lanczos, shift: float) -> None:
+        self.lanczos, self.shift = lanczos, shift
+        self.definite = True
+        self.residual = self.least_residual = 1.0  # relative to the start
+        self._steps, self._coupling = 0, 0.0
+        self.update()
+
+    def update(self) -> None:
+        """Catch up with the process. The residuals mean nothing once `definite` is false."""
+        process = self.lanczos
+        while self.definite and self._steps < process.steps:
+            pivot = process.alphas[self._steps] + self.shift - self._coupling
+            if pivot <= 0:
+                self.definite = False
+                return
+            beta = process.betas[self._steps]
+            self._steps += 1
+            self._coupling = beta * (beta / pivot)
+            self.residual *= beta / pivot
+            if self.residual < 1e-150:
+                self.least_residual = self.residual
+            else:
+                ratio = self.least_residual / self.residual
+                self.least_residual /= (1 + ratio * ratio) ** 0.5
+
+
+def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:
+    """Aᵉv to rounding level, for a positive definite A known by its product."""
+    process = Lanczos(product, v, limit=len(v) + 1)
+    weights = np.zeros(0)
+    while not process.exhausted and process.steps <= len(v):
+        for _ in range(4 + process.steps // 4):
+            if not process.exhausted:
+                process.step()
+        values, vectors = process.tridiagonal().eigh()
+        if values[0] <= 0:
+            raise ValueError(f"{name} must be positive definite, but has an eigenvalue ≤ 0")
+        weights = vectors @ (values**exponent * vectors[0]) * process.start_norm
+        # The error is at most the CG residual, as Aᵉ is a mean of shifted inverses.
+        if Forecast(process, 0.0).residual <= 16 * EPS:
+            break
+    return process.combine(weights)

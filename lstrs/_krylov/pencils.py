@@ -1,0 +1,111 @@
+"""Symmetric matrices H that can factor H + μI: tridiagonal, dense and sparse."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf, dpotrs, dpttrf, dpttrs, dstebz, dstein
+from scipy.sparse.linalg import splu
+
+from .._core.blas import Matrix, Vector
+
+Solve = Callable[[Vector], Vector]
+
+
+class Pencil(Protocol):
+    scale: float
+    """An upper bound on ‖H‖."""
+
+    def factor(self, shift: float) -> Solve | None:
+        """The solver for H + shift·I, or None if that is not positive definite."""
+
+    def lowest(self) -> tuple[float, float]:
+        """An upper bound on the lowest eigenvalue, and a guess at its error."""
+
+
+def scatter(n: int) -> Vector:
+    """A fixed vector with no pattern for an eigenvector to be orthogonal to."""
+    return np.sin(np.arange(1.0, n + 1) ** 2)
+
+
+class Tridiagonal:
+    def __init__(self, diagonal: Vector, off_diagonal: Vector, scale: float) -> None:
+        self.diagonal, self.off_diagonal, self.scale = diagonal, off_diagonal, scale
+
+    def factor(self, shift: float) -> Solve | None:
+        d = self.diagonal + shift
+        if len(d) == 1:  # LAPACK's wrappers refuse an empty off-diagonal
+            return (lambda v: v / d) if d[0] > 0 else None
+        d, e, info = dpttrf(d, self.off_diagonal, 1)
+        return None if info else lambda v: dpttrs(d, e, v)[0]
+
+    def lowest(self) -> tuple[float, float]:
+        return self.lowest_pair(vector=False)[0], 0.0
+
+    def lowest_pair(self, vector: bool = True) -> tuple[float, Vector]:
+        if len(self.diagonal) == 1:
+            return float(self.diagonal[0]), np.ones(1)
+        d, e = self.diagonal / self.scale, self.off_diagonal / self.scale
+        _, values, blocks, splits, _ = dstebz(d, e, 2, 0.0, 0.0, 1, 1, 0.0, "B")
+        s = dstein(d, e, values[:1], blocks, splits)[0][:, 0] if vector else np.zeros(0)
+        return float(values[0]) * self.scale, s
+
+    def eigh(self) -> tuple[Vector, Matrix]:
+        return scipy.linalg.eigh_tridiagonal(self.diagonal, self.off_diagonal)
+
+    def times(self, y: Vector) -> Vector:
+        out = self.diagonal * y
+        out[1:] += self.off_diagonal * y[:-1]
+        out[:-1] += self.off_diagonal * y[1:]
+        return out
+
+
+class Explicit:
+    """A dense matrix, factored by Cholesky, or a sparse one, by elimination without pivoting.
+
+    `estimate` may improve on the least diagonal entry as the answer of `lowest`.
+    """
+
+    def __init__(
+        self, matrix: Any, estimate: Callable[[], tuple[float, float]] | None = None
+    ) -> None:
+        self._sparse = sp.issparse(matrix)
+        self._matrix = sp.csc_array(matrix) if self._sparse else matrix
+        self._estimate = estimate
+        self.scale = float(abs(self._matrix).sum(axis=0).max())
+
+    def factor(self, shift: float) -> Solve | None:
+        n = self._matrix.shape[0]
+        if self._sparse:
+            return sparse_solver(self._matrix + shift * sp.eye_array(n, format="csc"))
+        shifted = self._matrix.copy(order="K")
+        shifted.flat[:: n + 1] += shift
+        shifted = shifted if shifted.flags.f_contiguous else shifted.T
+        lower, info = dpotrf(shifted, lower=True, clean=False, overwrite_a=True)
+        return None if info else lambda v: dpotrs(lower, v, lower=True)[0]
+
+    def lowest(self) -> tuple[float, float]:
+        if self._estimate is not None:
+            return self._estimate()
+        return float(self._matrix.diagonal().min()), 0.0
+
+
+def sparse_solver(matrix: Any) -> Solve | None:
+    factors = sparse_factors(matrix)
+    return None if factors is None else factors.solve
+
+
+def sparse_factors(matrix: Any) -> Any:
+    """SuperLU's factors PᵀLDLᵀP, with U = DLᵀ, or None if the matrix is not positive definite."""
+    if matrix.diagonal().min() <= 0:
+        return None
+    try:
+        factors = splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:  # exactly singular
+        return None
+    symmetric = np.array_equal(factors.perm_r, factors.perm_c)
+    return factors if symmetric and factors.U.diagonal().min() > 0 else None
