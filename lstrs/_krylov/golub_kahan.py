@@ -1,0 +1,192 @@
+"""The Golub-Kahan bidiagonalisation, (2.4) of Cartis, Gould and Toint (2009).
+
+    β₁u₁ = b,                      α₁v₁ = Aᵀu₁,
+    βₖ₊₁uₖ₊₁ = Avₖ − αₖuₖ,         αₖ₊₁vₖ₊₁ = Aᵀuₖ₊₁ − βₖ₊₁vₖ.
+
+After k steps AVₖ = Uₖ₊₁Bₖ, where Bₖ is (k + 1) × k with α₁..αₖ on its diagonal and β₂..βₖ₊₁
+below. The process never sees A. Its methods are generators that ask for each product, so one
+code serves an operator and reverse communication alike:
+
+    process = GolubKahan(b, A.shape[1])
+    drive(A, process.start())
+    while not process.exhausted and ...:
+        drive(A, process.extend())
+    x = drive(A, process.combine(y))
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._core import checks
+from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core.operators import Operator
+from .basis import Basis, vector_limit
+
+T = TypeVar("T")
+
+# A sweep over k stored vectors soon costs more than the products it saves, so a long run gives
+# up orthogonality after this many steps, or this many stored numbers if that comes later.
+_SWEPT_VECTORS, _SWEPT_NUMBERS = 256, 2**21
+
+
+class Request(NamedTuple):
+    """A solver's request for `A @ vector`, or for `A.T @ vector` if `transpose` is true."""
+
+    vector: Vector
+    transpose: bool
+
+
+Steps = Generator[Request, Vector, T]
+"""Work that yields requests, is sent each product as a new array, and returns a T."""
+
+
+def drive(A: Operator, steps: Steps[T]) -> T:
+    """Run `steps` to its end on the products of A."""
+    product = None
+    while True:
+        try:
+            vector, transpose = steps.send(product)  # type: ignore[arg-type]
+        except StopIteration as finished:
+            return finished.value
+        product = A.apply_transpose(vector) if transpose else A.apply(vector)
+
+
+class GolubKahan:
+    """The process from b, for an A with `columns` columns. An interrupted step changes nothing.
+
+    The first `max_vectors` of V are stored; with 0 it runs in four vectors. They are kept
+    orthogonal well enough for a residual of `rtol`. U is never stored (Simon and Zha, 2000).
+
+    Attributes
+    ----------
+    alphas, betas : list of float
+        α₁..αₖ₊₁ and β₁..βₖ₊₁ after k steps. The last α is 0 once the space is exhausted.
+    v : ndarray
+        vₖ₊₁. Do not write to it.
+    gain : float
+        An estimate of ‖A‖ from below.
+    skew : float
+        The largest |uᵀ(Av) − (Aᵀu)ᵀv| seen; rounding error if the adjoint is right.
+    orthogonal_steps : int
+        Up to this k, all of Vₖ is stored and Vₖ₊₁ is orthonormal.
+    """
+
+    def __init__(
+        self,
+        b: Vector,
+        columns: int,
+        *,
+        max_vectors: int | None = None,
+        rtol: float = 1e-8,
+        seed: int | None = 0,
+    ) -> None:
+        self.alphas: list[float] = []
+        self.betas = [norm(b)]
+        self.gain = self.skew = 0.0
+        self.basis = Basis(columns, vector_limit(max_vectors, columns))
+        affordable = max(_SWEPT_VECTORS, _SWEPT_NUMBERS // columns)
+        self.orthogonal_steps = min(self.basis.limit, affordable)
+        self._u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
+        self._resume = self._u, self.v  # the first pair whose v is not stored
+        self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)
+        self._random = checks.generator(seed)
+        self._sketch = np.zeros(columns if self.orthogonal_steps else 0)
+        self._removed: dict[int, Vector] = {}  # j: the part of Aᵀu along V that a sweep took out
+
+    @property
+    def steps(self) -> int:
+        return len(self.betas) - 1
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the space is invariant, so that it holds the solution for every multiplier."""
+        return self.alphas[-1] == 0
+
+    def start(self) -> Steps[None]:
+        """Find α₁ and v₁, at one product, unless that is done."""
+        if not self.alphas:
+            v = (yield Request(self._u, True)) if self.betas[0] else self.v
+            self._accept(self._u, v, norm(v))
+
+    def extend(self) -> Steps[None]:
+        """Take one step, at two products. The space must not be exhausted."""
+        k = len(self.alphas)
+        watched = k & (k - 1) == 0  # at powers of two the adjoint test costs next to nothing
+        u, v, beta = yield from self._recur(self._u, self.v, self.alphas[-1], watched)
+        alpha = norm(v)
+        if k <= self.orthogonal_steps and abs(dot(self._sketch, v)) > self._loss_allowed * alpha:
+            alpha = self._sweep(v, alpha)
+        self.betas.append(beta)
+        self.gain = max(self.gain, math.hypot(self.alphas[-1], beta))
+        self._accept(u, v, alpha if alpha > EPS * self.gain else 0.0)
+
+    def combine(self, y: Vector) -> Steps[Vector]:
+        """Vy over the first len(y) vectors; a second pass regenerates those not stored."""
+        x, stored = np.zeros(self.basis.length), self.basis.size
+        self.basis.accumulate(y[:stored], x)
+        u, v = self._resume
+        for j in range(stored, len(y)):
+            if j > stored:
+                u, v, _ = yield from self._recur(u, v, self.alphas[j - 1])
+                v *= 1 / self.alphas[j]
+            axpy(y[j], v, x)
+        return x
+
+    def cost(self, count: int) -> int:
+        """The products that `combine` takes for `count` vectors."""
+        return 2 * max(count - self.basis.limit - 1, 0)
+
+    def swept(self, r: Vector) -> Vector:
+        """What reorthogonalisation took out of AᵀUr, in the coordinates of V."""
+        total = np.zeros(len(r))
+        for j, removed in self._removed.items():
+            if j < len(r):
+                total[:j] += r[j] * removed
+        return total
+
+    def _recur(
+        self, u: Vector, v: Vector, alpha: float, watched: bool = False
+    ) -> Steps[tuple[Vector, Vector, float]]:
+        """uₖ₊₁, αₖ₊₁vₖ₊₁ and βₖ₊₁ from uₖ, vₖ and αₖ."""
+        next_u = yield Request(v, False)
+        axpy(-alpha, u, next_u)
+        beta = norm(next_u)
+        if beta <= EPS * alpha:
+            return u, np.zeros_like(v), 0.0
+        next_u *= 1 / beta
+        next_v = yield Request(next_u, True)
+        axpy(-beta, v, next_v)
+        if watched:
+            self.skew = max(self.skew, abs(dot(v, next_v) - alpha * dot(u, next_u)))
+        return next_u, next_v, beta
+
+    def _sweep(self, v: Vector, length: float) -> float:
+        """Orthogonalise v against the basis, twice if most of it cancels; return its norm."""
+        removed = np.zeros(self.basis.size)
+        for _ in range(2):
+            overlap = self.basis.project(v)
+            self.basis.accumulate(-overlap, v)
+            removed += overlap
+            before, length = length, norm(v)
+            if length > before / 2:
+                break
+        self._removed[len(removed)] = removed
+        return length
+
+    def _accept(self, u: Vector, v: Vector, alpha: float) -> None:
+        index, factor = len(self.alphas), 1 / alpha if alpha else 0.0
+        if index < self.basis.limit:
+            v = self.basis.append(v, factor)
+        else:
+            v *= factor
+        if index == self.basis.limit:
+            self._resume = u, v
+        if index < self.orthogonal_steps:
+            # One inner product with this random sum of V measures the loss against all of V.
+            axpy(self._random.uniform(-2, 2), v, self._sketch)
+        self._u, self.v = u, v
+        self.alphas.append(alpha)
+        self.gain = max(self.gain, alpha)
