@@ -7,7 +7,6 @@ LSTRS", ACM Trans. Math. Software 34 (2008), section 6.
 """
 
 import math
-import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,14 +15,12 @@ import numpy as np
 import scipy.fft
 import scipy.sparse as sp
 from numpy.linalg import norm
-from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from ._arguments import Array, integer, positive, real
 from ._memory import require_memory
 
 __all__ = ["QuadraticProblem", "hard_case", "laplacian", "udut"]
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +84,7 @@ def laplacian(side: int = 32, *, hard: bool = False, seed: int | None = 0) -> Qu
     QuadraticProblem
         H is a CSR array.
     """
-    side = _integer(side, "side", 1)
+    side = integer(side, "side", 1)
     n, rng = side * side, np.random.default_rng(seed)
     require_memory(160.0 * n, f"laplacian({side})", "choose a smaller side")
     half = np.pi * np.arange(1, side + 1) / (2 * side + 2)
@@ -126,7 +123,7 @@ def udut(n: int = 1000, *, hard: bool = False, seed: int | None = 0) -> Quadrati
     QuadraticProblem
         H is a LinearOperator; its diagonal is the attribute `diagonal`.
     """
-    n, rng = _integer(n, "n", 2), np.random.default_rng(seed)
+    n, rng = integer(n, "n", 2), np.random.default_rng(seed)
     require_memory(112.0 * n, f"udut({n})", "choose a smaller n")
     gaps = np.sort(rng.uniform(0, 10, n))
     c = rng.uniform(-0.5, 0.5, n)
@@ -172,14 +169,10 @@ def hard_case(
     -------
     QuadraticProblem
     """
-    k = _integer(multiplicity, "multiplicity", 1)
-    n, rng = _integer(n, "n", 2), np.random.default_rng(seed)
-    if k >= n:
-        raise ValueError(f"multiplicity must be below n = {n}, got {k}")
-    for name, value in (("gap", gap), ("radius_ratio", radius_ratio)):
-        if not 0 < value < math.inf:
-            raise ValueError(f"{name} must be positive and finite, got {value}")
-    if not 0 <= overlap < 1:
+    n, rng = integer(n, "n", 2), np.random.default_rng(seed)
+    k = integer(multiplicity, "multiplicity", 1, n - 1)
+    gap, radius_ratio = positive(gap, "gap"), positive(radius_ratio, "radius_ratio")
+    if not 0 <= real(overlap, "overlap") < 1:
         raise ValueError(f"overlap must be at least 0 and below 1, got {overlap}")
     remedy = "choose a smaller n" if matrix_free else "pass matrix_free=True"
     require_memory(n * (112.0 if matrix_free else 16.0 * n), f"hard_case({n})", remedy)
@@ -289,11 +282,3 @@ def _shifted_stencil(side: int) -> Any:
 
 def _unit(v: Array) -> Array:
     return v / norm(v)
-
-
-def _integer(value: Any, name: str, at_least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, got {value!r}")
-    if int(value) < at_least:
-        raise ValueError(f"{name} must be at least {at_least}, got {value}")
-    return int(value)
