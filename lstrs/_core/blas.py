@@ -21,6 +21,7 @@ ROUNDING = 500 * EPS
 # Up to this length SciPy's vector kernels use no threads, and the user's product may well be a
 # dense NumPy call, so the matrix kernels go through NumPy too.
 _SHORT = 10_000
+_STRIP = 2048  # stays in cache, and is too small a product for BLAS to use threads
 
 dot: Any = ddot
 
@@ -49,3 +50,11 @@ def accumulate(weights: Vector, rows: Matrix, out: Vector) -> None:
         out += weights.dot(rows)
     else:
         dgemv(1.0, rows.T, weights, beta=1.0, y=out, overwrite_y=True)
+
+
+def recombine(rows: Matrix, weights: Matrix) -> None:
+    """Replace the leading rows by weightsᵀ·rows, in strips so that no copy of them is made."""
+    old, new = weights.shape
+    for first in range(0, rows.shape[1], _STRIP):
+        strip = rows[:, first : first + _STRIP]
+        strip[:new] = weights.T @ strip[:old]

@@ -14,7 +14,7 @@ class TruncatedCG:
 
     `blocked` means that x is on the boundary, or that an infinite radius met a direction
     without positive curvature. `gradient` is Hx + g, `residual` its norm, `length` the norm of
-    x, and `scale` the largest curvature seen.
+    x, `scale` the largest curvature seen, and `dual_x` is Mx.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class TruncatedCG:
         # With a metric, Mx and Mp are recurred beside x and p.
         self._p = -primal
         plain = metric.inverse is None
-        self._Mx, self._Mp = (self.x, self._p) if plain else (np.zeros_like(g), -g)
+        self.dual_x, self._Mp = (self.x, self._p) if plain else (np.zeros_like(g), -g)
 
     def step(self) -> None:
         p, Mp = self._p, self._Mp
@@ -47,8 +47,8 @@ class TruncatedCG:
         axpy(step, p, self.x)
         axpy(step, Hp, self.gradient)
         if Mp is not p:
-            axpy(step, Mp, self._Mx)
-        self.length = math.sqrt(dot(self.x, self._Mx))
+            axpy(step, Mp, self.dual_x)
+        self.length = math.sqrt(dot(self.x, self.dual_x))
         before, (self.residual, primal) = self.residual, self._metric.measure(self.gradient)
         p *= (self.residual / before) ** 2
         p -= primal

@@ -63,38 +63,32 @@ class Tridiagonal:
 
 
 class Explicit:
-    """A dense matrix, factored by Cholesky, or a sparse one, by elimination without pivoting.
+    """A dense or sparse matrix."""
 
-    `estimate` may improve on the least diagonal entry as the answer of `lowest`.
-    """
-
-    def __init__(
-        self, matrix: Any, estimate: Callable[[], tuple[float, float]] | None = None
-    ) -> None:
-        self._sparse = sp.issparse(matrix)
-        self._matrix = sp.csc_array(matrix) if self._sparse else matrix
-        self._estimate = estimate
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = sp.csc_array(matrix) if sp.issparse(matrix) else matrix
         self.scale = float(abs(self._matrix).sum(axis=0).max())
 
     def factor(self, shift: float) -> Solve | None:
         n = self._matrix.shape[0]
-        if self._sparse:
-            return sparse_solver(self._matrix + shift * sp.eye_array(n, format="csc"))
+        if sp.issparse(self._matrix):
+            return definite_solver(self._matrix + shift * sp.eye_array(n, format="csc"))
         shifted = self._matrix.copy(order="K")
         shifted.flat[:: n + 1] += shift
-        shifted = shifted if shifted.flags.f_contiguous else shifted.T
-        lower, info = dpotrf(shifted, lower=True, clean=False, overwrite_a=True)
-        return None if info else lambda v: dpotrs(lower, v, lower=True)[0]
+        return definite_solver(shifted)
 
     def lowest(self) -> tuple[float, float]:
-        if self._estimate is not None:
-            return self._estimate()
-        return float(self._matrix.diagonal().min()), 0.0
+        return float(self._matrix.diagonal().min()), 0.01 * self.scale
 
 
-def sparse_solver(matrix: Any) -> Solve | None:
-    factors = sparse_factors(matrix)
-    return None if factors is None else factors.solve
+def definite_solver(matrix: Any) -> Solve | None:
+    """Factor a symmetric matrix, which is overwritten; None if it is not positive definite."""
+    if sp.issparse(matrix):
+        factors = sparse_factors(sp.csc_array(matrix))
+        return None if factors is None else factors.solve
+    columns = matrix if matrix.flags.f_contiguous else matrix.T
+    lower, info = dpotrf(columns, lower=True, clean=False, overwrite_a=True)
+    return None if info else lambda v: dpotrs(lower, v, lower=True)[0]
 
 
 def sparse_factors(matrix: Any) -> Any:

@@ -51,9 +51,9 @@ def solve_secular(
     tiny = 8 * EPS * (high or 1.0)
     low, high = max(floor, -pencil.scale), high + 4 * tiny
     mu, margin = min(max(guess, low), high), 0.0
-    null, best = None, Root(np.zeros_like(g), high, Status.STALLED)
+    null, floor_tried, best = None, False, Root(np.zeros_like(g), high, Status.STALLED)
     for _ in range(MAX_FACTORISATIONS):
-        solve = pencil.factor(mu)
+        solve, floor_tried = pencil.factor(mu), floor_tried or mu == floor
         if solve is None:
             low = mu
             if margin:
@@ -85,12 +85,12 @@ def solve_secular(
             low, mu = mu, max(newton, mu + 2 * EPS * abs(mu))
             continue
         high, best = mu, Root(y, mu, Status.STALLED)
-        if newton > low and newton < mu - tiny:
+        if low < newton < mu - tiny:
             mu = newton
             continue
         null, gain, error = _inverse_iteration(solve, scatter(len(g)) if null is None else null)
         tau = step_to_sphere(dot(null, y), radius * radius - length * length) or 0.0
-        if low == floor and mu - gain <= floor + tiny and not margin:
+        if low == floor and mu - gain <= floor + tiny and not floor_tried:
             mu = floor  # no sign of a pole above the floor, so the floor may be the answer
         elif abs(tau) * gain <= allowed:
             status = Status.HARD_CASE if abs(tau) > 1e-4 * radius else Status.BOUNDARY

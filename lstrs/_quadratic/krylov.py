@@ -1,0 +1,258 @@
+"""The iteration behind `gltr` and `glrt` (Gould, Lucidi, Roma and Toint), made global.
+
+Lanczos from g gives H V = V T + β v eᵀ. With y the solution for T, x = Vy has the residual
+β·|y_k|. The certificate's run advances in step with it. If that finds a Ritz pair (θ, z) below
+−μ, the multiplier may not fall under −θ, and where y then lies inside, x = Vy + τz is on the
+boundary. Its residual gains only τ‖Hz − θz‖, so z need not be orthogonal to V.
+"""
+
+import math
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.blas import Vector, axpy, dot, norm
+from .._core.monitor import Interrupted
+from .._core.result import Result, Status
+from .._krylov.basis import vector_limit
+from .._krylov.certificate import Certificate
+from .._krylov.lanczos import Forecast, Lanczos
+from .._krylov.metric import step_to_sphere
+from .._krylov.quadratic import Point, Quadratic
+from .._krylov.secular import solve_secular
+from .._krylov.targets import Ball, Penalty, Target
+
+_ATTEMPTS = 6
+
+
+class Spaces:
+    """The two Lanczos runs of a problem. They serve every radius and weight."""
+
+    def __init__(self, problem: Quadratic) -> None:
+        self.problem = problem
+        limit = vector_limit(problem.max_vectors, problem.size)
+        self.certificate: Certificate | None = None
+        # Without g the certificate's run is the only source of a solution.
+        if problem.certify or not problem.g_norm:
+            self.certificate = problem.certificate(limit // 2 if problem.g_norm else limit)
+            limit -= self.certificate.lanczos.basis.limit
+        self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
+        self.verified = -1  # the steps taken when a true product last confirmed the recurrence
+
+    @property
+    def scale(self) -> float:
+        other = self.certificate.lanczos.scale if self.certificate else 0.0
+        return max(self.lanczos.scale, other)
+
+    @property
+    def steps(self) -> int:
+        return self.lanczos.steps + (self.certificate.lanczos.steps if self.certificate else 0)
+
+
+class _Small(NamedTuple):
+    """The solution in the Krylov space. `room` is τ², or 0 if no eigenvector is needed."""
+
+    y: Vector
+    multiplier: float
+    status: Status
+    length: float
+    residual: float
+    objective: float
+    room: float
+
+
+class KrylovSolve:
+    """One solve on `spaces`."""
+
+    def __init__(self, spaces: Spaces, target: Target) -> None:
+        self.spaces, self.target = spaces, target
+        self.problem, self.monitor = spaces.problem, spaces.problem.monitor
+        self.lanczos, self.certificate = spaces.lanczos, spaces.certificate
+        self.share = 1.0  # of the tolerance, lowered if the true residual disappoints
+        self.stretch = 1.0  # ‖Vy‖/‖y‖, which lost orthogonality moves from 1
+        self.floor = target.floor
+        self._adopt(self._solve_small(self.lanczos.steps, -math.inf))
+
+    def run(self, method: str, fraction: float = 1.0) -> Result:
+        self.monitor.cap_iterations(20 * self.problem.size + 1000)
+        try:
+            point, status = self._finish(fraction)
+        except Interrupted as stop:
+            point, status = self._salvage(), stop.status
+        certified = self.certificate is not None and status is not Status.FRACTION_REACHED
+        return self.problem.result(method, point, status, certified, self.target)
+
+    def _finish(self, fraction: float) -> tuple[Point, Status]:
+        """Converge, then hold the result to the true residual."""
+        problem, spaces = self.problem, self.spaces
+        for attempt in range(_ATTEMPTS):
+            self._converge()
+            if fraction < 1 and (early := self._first_to_reach(fraction)):
+                return self._assemble(early, verify=True), Status.FRACTION_REACHED
+            verify = attempt > 0 or spaces.steps > 2 * spaces.verified
+            point = self._assemble(self.small, verify)
+            if not self.target.finite and problem.is_null(point, spaces.scale):
+                return point, Status.UNBOUNDED
+            if problem.solves(point, spaces.scale):
+                spaces.verified = spaces.steps if verify else spaces.verified
+                return point, self._status()
+            self.share /= 4
+            self._adopt(self._solve_small(self.lanczos.steps, self.small.multiplier))
+        return point, Status.STALLED
+
+    def _converge(self) -> None:
+        certificate = self.certificate
+        while True:
+            if not self.solved:
+                self._step()
+            if certificate is None:
+                if self.solved:
+                    return
+                continue
+            mu = self.small.multiplier
+            slack = self.problem.slack(mu, self.target.radius(mu))
+            tau = math.sqrt(self.small.room)
+            settled = certificate.settled(mu, slack, 0.2 * self.goal / tau if tau else math.inf)
+            if certificate.refutes(mu) and -certificate.ritz.value > self.floor:
+                self._raise_floor(-certificate.ritz.value)
+            elif not settled:
+                self._reserve()
+                self.monitor.check_time()
+                certificate.step()
+            elif self.solved:
+                return
+
+    def _step(self) -> None:
+        """One product. The small problem is solved again only when it may end the run."""
+        self.monitor.check_limits()
+        self._reserve()
+        self.lanczos.step()
+        forecast, k, last = self.forecast, self.lanczos.steps, len(self.small.y)
+        forecast.update()
+        # The multiplier rises with k, so the residual at the old one is an upper bound.
+        residual = forecast.residual * self.lanczos.start_norm
+        if forecast.definite:
+            due = residual <= self.goal or k > 2 * last + 2
+        else:
+            residual, due = self.small.residual, k > 1.1 * last
+        shown = self.small
+        if due or self.lanczos.exhausted:
+            self._adopt(shown := self._solve_small(k, self.small.multiplier))
+            residual = shown.residual
+        elif self.monitor.callback or self.monitor.verbose:
+            shown = self._solve_small(k, self.small.multiplier)
+            residual = shown.residual
+        kkt = residual / self.lanczos.start_norm
+        self.monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
+
+    def _raise_floor(self, floor: float) -> None:
+        if not self.target.finite:
+            raise Interrupted(Status.UNBOUNDED)
+        self.floor = floor
+        self._adopt(self._solve_small(self.lanczos.steps, floor))
+
+    def _reserve(self) -> None:
+        """Stop while the budget still covers the second pass and its product."""
+        second_pass = self.lanczos.cost(self.lanczos.steps + 1)
+        if second_pass and self.monitor.remaining <= second_pass + 1:
+            raise Interrupted(Status.PRODUCT_LIMIT)
+
+    def _solve_small(self, k: int, guess: float) -> _Small:
+        target, g_norm = self.target, self.lanczos.start_norm
+        if k:
+            g = np.zeros(k)
+            g[0] = g_norm * self.stretch
+            T, rtol = self.lanczos.tridiagonal(k), 0.01 * self.share * self.monitor.rtol
+            y, mu, status = solve_secular(T, g, target, rtol, floor=self.floor, guess=guess)
+            length, y = norm(y), y / self.stretch
+            residual = self.lanczos.betas[k - 1] * abs(y[-1])
+            objective = (g_norm * y[0] - mu * length * length) / 2
+        else:
+            y, status, length, residual, objective = np.zeros(0), Status.INTERIOR, 0.0, g_norm, 0.0
+            mu = self.floor if self.floor > -math.inf else -(np.finfo(float).max ** 0.5)
+        room = 0.0
+        if status is Status.INTERIOR and self.floor > target.floor:
+            room = max(target.radius(mu) ** 2 - length * length, 0.0)
+        objective += target.penalty(math.sqrt(length * length + room)) - mu * room / 2
+        return _Small(y, mu, status, length, float(residual), float(objective), room)
+
+    def _adopt(self, small: _Small) -> None:
+        self.small = small
+        length = math.sqrt(small.length**2 + small.room)
+        aim = self.problem.tolerance(small.multiplier, length, self.spaces.scale, aim=True)
+        self.goal = aim * self.share
+        self.solved = small.residual <= self.goal * (0.78 if small.room else 0.98)
+        if not len(small.y) and self.floor == -math.inf:
+            self.solved = self.lanczos.exhausted  # x = 0 is not on the sphere
+        if small.status is Status.UNBOUNDED or (self.lanczos.exhausted and not self.solved):
+            self.solved = True
+        self.forecast = Forecast(self.lanczos, small.multiplier)
+
+    def _status(self) -> Status:
+        if self.small.room:
+            return Status.HARD_CASE
+        return Status.CONVERGED if isinstance(self.target, Penalty) else self.small.status
+
+    def _first_to_reach(self, fraction: float) -> _Small | None:
+        """The earliest iterate with that share of the last one's decrease, if there is one."""
+        wanted, k = fraction * self.small.objective, len(self.small.y)
+        if self.small.room or wanted >= 0:
+            return None
+        self.floor = self.target.floor
+        first = bisect_left(
+            range(k), True, lo=1, key=lambda j: self._solve_small(j, -math.inf).objective <= wanted
+        )
+        return self._solve_small(first, -math.inf) if first < k else None
+
+    def _assemble(self, small: _Small, verify: bool) -> Point:
+        """Form x with the norm that it should have, and Hx by a product or the recurrence."""
+        if not small.status.success:
+            raise Interrupted(small.status)
+        metric, target, mu = self.problem.metric, self.target, small.multiplier
+        parts = [(self.lanczos, small.y)]
+        x = self.lanczos.combine(small.y)
+        length, primal = metric.measure(x)
+        radius = target.radius(mu)
+        self.stretch = length / norm(small.y) if length else 1.0
+        if small.room and self.certificate and length < radius:
+            other, weights = self.certificate.lanczos, self.certificate.ritz.weights
+            z = other.combine(weights)
+            size = metric.norm(z)
+            tau = step_to_sphere(dot(z, primal) / size, radius**2 - length**2) or 0.0
+            axpy(tau / size, z, x)
+            parts.append((other, tau / size * weights))
+            length = metric.norm(x)
+        if isinstance(target, Penalty):
+            mu = target.multiplier(length)
+        elif length > radius or (length and small.status is not Status.INTERIOR):
+            x *= radius / length
+            parts = [(process, weights * (radius / length)) for process, weights in parts]
+        regenerated = any(process.cost(len(weights) + 1) for process, weights in parts)
+        if length and self.monitor.remaining and (verify or regenerated):
+            return self.problem.point(x, mu)
+        if verify and length:
+            raise Interrupted(Status.PRODUCT_LIMIT)
+        Hx = sum((process.image(weights) for process, weights in parts), np.zeros(len(x)))
+        return Point(x, Hx, mu)
+
+    def _salvage(self) -> Point:
+        """The best point that the remaining products can form."""
+        hard = self.certificate is not None and self.floor > self.target.floor
+        for k in (self.lanczos.steps, min(self.lanczos.steps, self.lanczos.basis.size - 1)):
+            if hard and self.certificate:
+                z_cost = self.certificate.lanczos.cost(len(self.certificate.ritz.weights) + 1)
+                if z_cost and self.monitor.remaining <= z_cost + self.lanczos.cost(k):
+                    self.floor = self.target.floor
+            small = self._solve_small(max(k, 0), self.small.multiplier)
+            affordable = self.monitor.remaining >= self.lanczos.cost(k + 1)
+            if affordable and small.status.success and (k > 0 or small.room):
+                return self._assemble(small, verify=False)
+        return self.problem.origin()
+
+
+def krylov_solve(problem: Quadratic, radius: float, method: str) -> Result:
+    """A whole solve, for the methods that hand their degenerate cases to this one."""
+    if not radius:
+        return problem.result_at_zero_radius(method)
+    return KrylovSolve(Spaces(problem), Ball(radius)).run(method)
