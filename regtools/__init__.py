@@ -1,6 +1,8 @@
 """Test problems and analysis tools for regularisation."""
 
+from ._analysis import Picard, filter_factors, picard, tsvd
 from ._noise import add_noise
+from .nonlinear import NonlinearProblem, luksan, more_garbow_hillstrom
 from .problems.base import LinearProblem
 from .problems.dense import baart, foxgood, i_laplace, shaw, spikes, wing
 from .problems.images import blur, blur_image
@@ -9,21 +11,28 @@ from .quadratic import QuadraticProblem, hard_case, laplacian, udut
 
 __all__ = [
     "LinearProblem",
+    "NonlinearProblem",
+    "Picard",
     "QuadraticProblem",
     "add_noise",
     "baart",
     "blur",
     "blur_image",
     "deriv2",
+    "filter_factors",
     "foxgood",
     "gravity",
     "hard_case",
     "heat",
     "i_laplace",
     "laplacian",
+    "luksan",
+    "more_garbow_hillstrom",
     "phillips",
+    "picard",
     "shaw",
     "spikes",
+    "tsvd",
     "udut",
     "ursell",
     "wing",

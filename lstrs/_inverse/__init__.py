@@ -1,0 +1,7 @@
+"""Tikhonov regularisation, with the parameter given or chosen."""
+
+from .difference import difference_matrix
+from .result import Curve, RegularisationWarning, TikhonovResult
+from .tikhonov import tikhonov
+
+__all__ = ["Curve", "RegularisationWarning", "TikhonovResult", "difference_matrix", "tikhonov"]

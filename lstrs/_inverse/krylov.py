@@ -1,0 +1,146 @@
+"""One Golub-Kahan run that serves every trial multiplier.
+
+The run alternates between choosing μ on the projected problem and stepping until the error bound
+at that μ is met. A rule sees only the multipliers that the space has resolved, where the
+projected criterion is that of the full problem; the run goes on until its optimum lies inside.
+"""
+
+import bisect
+import math
+
+import numpy as np
+
+from regtools._memory import require_memory
+
+from .._core.blas import Vector, norm
+from .._core.monitor import Interrupted
+from .._core.result import Status
+from .._krylov.basis import Basis
+from .._krylov.golub_kahan import drive
+from .goal import Goal, Outcome
+from .path import Derivative, Point, grid
+from .problem import Options
+from .projection import Progress, Projection
+from .standard import StandardForm
+from .survey import Survey
+from .traces import TraceEstimate
+
+_RESOLVED = 3e-2  # an error in x that leaves about its square in the norms
+_EXPLORED = 32  # steps before a rule may settle, since a gap in the spectrum can mimic an optimum
+_GROWTH = 1.25  # of the space between choices of μ
+_SKEW = 1e-4
+
+
+class KrylovPath:
+    """The path of the projected problem. It keeps U as well as V only if asked for residuals."""
+
+    def __init__(self, form: StandardForm, b: Vector, options: Options, residuals: bool) -> None:
+        self.main = Projection(form.A, b, options.max_vectors, options.seed)
+        self.process = self.main.process
+        self.traces = TraceEstimate(form, self.main, options)
+        self._left = Basis(len(b), 2**62) if residuals else None
+        self._keep_left()
+
+    @property
+    def scale(self) -> float:
+        return self.process.gain**2
+
+    def extend(self) -> None:
+        self.main.extend()
+        self._keep_left()
+
+    def _keep_left(self) -> None:
+        if self._left is not None:
+            size = 16.0 * self._left.length * self._left.size
+            require_memory(size, "rule='ncp', which stores every vector,", "use another rule")
+            self._left.append(self.process._u, 1.0)
+
+    def resolved(self) -> tuple[list[float], bool]:
+        """The multipliers of the grid at which the projection holds, and whether that is all."""
+        mus = grid(self.scale)
+        count = bisect.bisect(
+            mus, False, key=lambda mu: not Progress(self.process, mu).within(_RESOLVED)
+        )
+        return mus[: max(count, 1)], count == len(mus)
+
+    def point(self, mu: float) -> Point:
+        point = self.main.at(mu)
+        return Point(point.misfit, point.x_norm)
+
+    def derivative(self, mu: float) -> Derivative:
+        point = self.main.at(mu)
+        return Derivative(mu * point.decay, norm(point.solve(point.y, mu)))
+
+    def residual(self, mu: float) -> Vector:
+        assert self._left is not None
+        point, r = self.main.at(mu), np.zeros(self._left.length)
+        self._left.accumulate(-point.B.residual(point.y), r)
+        return r
+
+
+class _Run:
+    """The state of the alternation. `settled` says that μ needs no wider look."""
+
+    def __init__(self, path: KrylovPath, goal: Goal, options: Options) -> None:
+        self.path, self.goal, self.options = path, goal, options
+        self.mu, self.settled, self.inside = 0.0, False, True
+        self.survey: Survey | None = None
+
+    def iterate(self) -> None:
+        process, monitor = self.path.process, self.options.monitor
+        progress, due = Progress(process, 0.0), 1.0
+        while not (self.settled and progress.within(monitor.rtol)):
+            monitor.check_limits()
+            with self.options.reserve(process.cost(process.steps + 1)):
+                self.path.extend()
+                if process.skew > _SKEW * process.gain:
+                    raise Interrupted(Status.WRONG_ADJOINT)
+                progress.catch_up()
+                ripe = self.settled and progress.within(monitor.rtol)
+                if ripe or process.steps >= due or process.exhausted:
+                    self.choose(probing=True)
+                    progress, due = Progress(process, self.mu), _GROWTH * process.steps + 2
+            monitor.record(self.mu, progress.x_norm, progress.kkt)
+
+    def choose(self, probing: bool) -> None:
+        rule, path = self.goal.rule, self.path
+        if rule is None:
+            self.mu, self.settled = self.goal.multiplier(path, self.mu), True
+            return
+        mus, complete = path.resolved()
+        explored = complete or path.process.steps >= _EXPLORED
+        if probing and not explored:
+            self.mu = mus[-1]
+            return
+        for _ in range(2):
+            if probing and rule.needs_traces:
+                path.traces.resolve(mus[-1])
+            self.survey = Survey(path, rule, mus)
+            self.mu, self.inside = self.survey.best()
+            self.settled = self.inside or complete
+            accurate = Progress(path.process, self.mu).within(self.options.monitor.rtol)
+            if not (probing and self.settled and accurate and path.traces.sharpen(self.mu)):
+                break
+        if self.inside and self.survey is not None:
+            self.mu = self.survey.refine(self.mu, 1e-8)
+
+
+def krylov(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:
+    """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
+    path = KrylovPath(form, b, options, residuals=goal.kind == "ncp")
+    if path.process.exhausted:
+        return None
+    run, failure = _Run(path, goal, options), None
+    try:
+        run.iterate()
+    except Interrupted as stop:
+        if not path.process.steps:
+            raise
+        failure = stop.status
+        run.choose(probing=False)
+    survey = run.survey or Survey(path, None, path.resolved()[0])
+    if run.mu == math.inf:
+        return Outcome(np.zeros(form.A.shape[1]), run.mu, survey, failure)
+    survey.add(run.mu)
+    y = drive(form.A, path.process.combine(path.main.at(run.mu).y))
+    return Outcome(y, run.mu, survey, failure, run.inside)

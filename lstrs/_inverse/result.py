@@ -1,0 +1,103 @@
+"""What `tikhonov` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.blas import Vector
+from .._core.result import Result, Status
+
+
+class RegularisationWarning(UserWarning):
+    """The amount of regularisation is doubtful."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The solutions for a range of multipliers, as far as the method has resolved them.
+
+    Attributes
+    ----------
+    multipliers : ndarray
+        Increasing and positive; the chosen one is among them unless it is 0 or infinite.
+    misfits, norms : ndarray
+        ‖W(Ax − b)‖ and ‖L(x − prior)‖ at each: the L-curve.
+    values : ndarray or None
+        The rule's criterion at each, and NaN where it is undefined; None without a rule. For
+        "l_curve" it is the curvature, which is maximised. The others are positive and minimised.
+    label : str
+        What `values` holds, in words.
+    """
+
+    multipliers: Vector
+    misfits: Vector
+    norms: Vector
+    values: Vector | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TikhonovResult(Result):
+    """A `Result` with what is needed to judge the amount of regularisation.
+
+    `objective` is misfit² + μ·x_norm², where `misfit` is ‖W(Ax − b)‖ and `x_norm` is
+    ‖L(x − prior)‖. `kkt` is the norm of the objective's gradient (under x ≥ 0, of its feasible
+    part), relative to that at the prior.
+
+    Attributes
+    ----------
+    damping : float
+        √μ, which is Hansen's λ and SciPy's ``damp``.
+    rule : str
+        What fixed μ: a rule's name, "radius", "noise_norm" or "multiplier".
+    curve : Curve or None
+        The L-curve and the rule's criterion. None if the method met only one multiplier.
+    warnings : tuple of str
+        The doubts that were issued as `RegularisationWarning`.
+    columns : tuple of TikhonovResult
+        With several right-hand sides, the result for each. Then `x` has a column for each;
+        `multiplier`, `damping`, `objective`, `misfit` and `x_norm` are arrays; `kkt` and `status`
+        are the worst; and the curves are in `columns` alone.
+    """
+
+    rule: str
+    curve: Curve | None = None
+    warnings: tuple[str, ...] = ()
+    columns: tuple["TikhonovResult", ...] = ()
+
+    @property
+    def damping(self) -> float:
+        """The square root of the multiplier."""
+        return self.multiplier**0.5
+
+    def _figures(self) -> dict[str, float | None]:
+        figures = list(super()._figures().items())
+        return dict([*figures[:4], ("damping", self.damping), *figures[4:]])
+
+    def __repr__(self) -> str:
+        if self.columns:
+            return "\n".join(f"column {j}, {part}" for j, part in enumerate(self.columns))
+        doubts = [f"  warning: {doubt}" for doubt in self.warnings]
+        return "\n".join([super().__repr__(), f"  {'rule':<12}{self.rule}", *doubts])
+
+
+def side_by_side(parts: list[TikhonovResult]) -> TikhonovResult:
+    """One result from those of several right-hand sides."""
+    names = ("multiplier", "objective", "misfit", "x_norm")
+    figures: dict[str, Any] = {k: np.array([getattr(part, k) for part in parts]) for k in names}
+    worst = min(parts, key=lambda part: (part.success, part.status is not Status.INTERIOR))
+    return TikhonovResult(
+        x=np.column_stack([part.x for part in parts]),
+        **figures,
+        kkt=float(np.max([part.kkt for part in parts])),
+        status=worst.status,
+        certified=all(part.certified for part in parts),
+        method=worst.method,
+        iterations=sum(part.iterations for part in parts),
+        products=sum(part.products for part in parts),
+        history=tuple(row for part in parts for row in part.history),
+        rule=worst.rule,
+        warnings=tuple(f"column {j}: {w}" for j, part in enumerate(parts) for w in part.warnings),
+        columns=tuple(parts),
+    )

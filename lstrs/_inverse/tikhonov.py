@@ -1,0 +1,136 @@
+"""The public entry to regularisation."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.monitor import Callback, Monitor
+from . import verdict
+from .goal import goals
+from .problem import Options, Problem
+from .result import RegularisationWarning, TikhonovResult, side_by_side
+from .solver import METHODS, Solver
+
+_ITERATIONS = 5000
+
+
+def tikhonov(
+    A: Any,
+    b: Any,
+    *,
+    radius: Any = None,
+    noise_norm: Any = None,
+    multiplier: Any = None,
+    rule: str | None = None,
+    L: Any = None,
+    prior: Any = None,
+    weights: Any = None,
+    nonnegative: bool = False,
+    method: str = "auto",
+    rtol: float = 1e-6,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    max_vectors: int | None = None,
+    seed: int | None = 0,
+    workers: int = 1,
+    callback: Callback | None = None,
+    verbose: int = 0,
+) -> TikhonovResult:
+    """Minimise ‖W(Ax − b)‖² + μ‖L(x − prior)‖², with μ given, or chosen from the data.
+
+    At most one of `radius`, `noise_norm`, `multiplier` and `rule` fixes μ. With none of them it
+    is chosen by robust generalised cross-validation.
+
+    Parameters
+    ----------
+    A : matrix, linear operator, or pair of functions (A, Aᵀ)
+    b : array_like, (m,) or (m, k)
+        The data. Each of k columns is a problem of its own, with its own μ; then `radius`,
+        `noise_norm`, `multiplier` and `prior` may be given for all or for each.
+    radius : float, optional
+        Fit best subject to ‖L(x − prior)‖ ≤ radius.
+    noise_norm : float, optional
+        Take the largest μ with ‖W(Ax − b)‖ ≤ noise_norm: the discrepancy principle, with no
+        safety factor.
+    multiplier : float, optional
+        μ itself, which is the square of Hansen's λ.
+    rule : {"robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
+    L : matrix, linear operator or pair of functions, optional
+        Of any height and rank; the identity by default. See `difference_matrix`.
+    prior : array_like or float, optional
+        What x is drawn towards; zero by default.
+    weights : vector, matrix or linear operator, optional
+        W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
+    nonnegative : bool
+        Also demand x ≥ 0. A rule then chooses μ on the problem without that bound.
+    method : {"auto", "svd", "krylov", "lstrs"}
+        "auto" takes "svd" for a small matrix or a Kronecker blur of `regtools`, and otherwise
+        "krylov". "lstrs" needs a radius, and works in fixed memory.
+    rtol : float
+        The error allowed in x, or with L in L(x − prior), relative to its norm. For "lstrs" it
+        is that solver's `rtol`.
+    max_products, max_iterations, time_limit : optional
+        Limits on the whole call. By default each right-hand side gets 5000 iterations.
+    max_vectors : int, optional
+        How many Krylov vectors to store; a second pass regenerates the rest.
+    seed : int or None
+        For the random probes that estimate the traces of the GCV rules.
+    workers : int
+        Threads for the products of a large sparse A.
+    callback : callable, optional
+        Gets each `Iteration`, and stops the solver by returning true.
+    verbose : int
+        1 prints each iteration and the result.
+
+    Returns
+    -------
+    TikhonovResult
+
+    Raises
+    ------
+    ValueError
+        If no x has a misfit as small as `noise_norm`; the message gives the smallest possible.
+
+    Warns
+    -----
+    RegularisationWarning
+        If the choice of μ is doubtful, or the solver stopped short.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(200)
+    >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01))
+    """
+    method = checks.choice(method, "method", ("auto", *METHODS))
+    if not isinstance(nonnegative, bool | np.bool_):
+        raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
+    if method == "lstrs" and (radius is None or nonnegative):
+        raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
+    monitor = Monitor(
+        rtol=rtol,
+        max_products=max_products,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        callback=callback,
+        verbose=verbose,
+    )
+    if max_vectors is not None:
+        checks.count(max_vectors, "max_vectors", at_least=0)
+    options = Options(monitor, max_vectors, seed)
+    problem = Problem(A, b, L, prior, weights, options, workers)
+    count = len(problem.data)
+    aims = goals(count, rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
+    solver, parts = Solver(problem, method, bool(nonnegative), options), []
+    for j, column in enumerate(zip(problem.data, problem.priors, aims, strict=True)):
+        if max_iterations is None:
+            monitor.max_iterations = len(monitor.history) + _ITERATIONS
+        with options.reserve(verdict.PRODUCTS * (count - 1 - j)):
+            parts.append(solver.solve(*column))
+    result = parts[0] if count == 1 else side_by_side(parts)
+    monitor.log(result)
+    for doubt in result.warnings:
+        warnings.warn(doubt, RegularisationWarning, stacklevel=2)
+    return result
