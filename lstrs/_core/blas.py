@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import daxpy, ddot, dgemv, dnrm2
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
@@ -58,3 +59,9 @@ def recombine(rows: Matrix, weights: Matrix) -> None:
     for first in range(0, rows.shape[1], _STRIP):
         strip = rows[:, first : first + _STRIP]
         strip[:new] = weights.T @ strip[:old]
+
+
+def orthonormal(columns: Matrix) -> Matrix:
+    """The Q of a small QR factorisation, without the overhead of SciPy's `qr`."""
+    factors, reflectors, _, _ = dgeqrf(columns[:, : len(columns)])
+    return dorgqr(factors, reflectors)[0]

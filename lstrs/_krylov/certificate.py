@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.blas import ROUNDING, Vector
+from .._core.blas import ROUNDING, Vector, norm
 from .._core.matrices import Product
 from .._core.monitor import Interrupted
 from .._core.result import Status
@@ -77,6 +77,11 @@ class Certificate:
         if self.lanczos.exhausted or self.lanczos.steps >= self._max_steps:
             raise Interrupted(Status.UNCERTIFIED)
         self.lanczos.step()
+
+    def eigenvector(self) -> Vector:
+        """The unit Ritz vector, by a second pass unless the run is stored."""
+        z = self.lanczos.combine(self.ritz.weights)
+        return z / norm(z)
 
     def _passes(self, multiplier: float, slack: float) -> bool:
         if self.refutes(multiplier):

@@ -1,7 +1,21 @@
 """The public solvers for quadratic problems."""
 
+from .._bordered.eigensolvers import Eigensolver
+from .._bordered.stopping import Tolerances
 from .gltr import QuadraticPath, glrt, gltr
+from .lstrs import lstrs
 from .more_sorensen import more_sorensen
+from .solve import solve
 from .steihaug import steihaug
 
-__all__ = ["QuadraticPath", "glrt", "gltr", "more_sorensen", "steihaug"]
+__all__ = [
+    "Eigensolver",
+    "QuadraticPath",
+    "Tolerances",
+    "glrt",
+    "gltr",
+    "lstrs",
+    "more_sorensen",
+    "solve",
+    "steihaug",
+]
