@@ -77,8 +77,9 @@ class Point:
         return norm(self.B.preimage(-self.multiplier * self.y, self.B.betas[-1] * self.y[-1]))
 
     def solve(self, rhs: Vector, factor: float) -> Vector:
-        """factor·(BᵀB + μI)⁻¹rhs, scaled midway to stay in range."""
-        return self._back(factor * self._forward(rhs))
+        """factor·(BᵀB + μI)⁻¹rhs for a positive factor, applied in halves to stay in range."""
+        root = math.sqrt(factor)
+        return self._back(root * self._forward(root * rhs))
 
     def direction(self) -> Vector:
         """LSQR's wₖ in the coordinates of V (2.15): the last step, scaled to end in 1."""

@@ -92,7 +92,7 @@ class GolubKahan:
         self._u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
         self._resume = self._u, self.v  # the first pair whose v is not stored
         self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)
-        self._random = checks.generator(seed)
+        self.random = checks.generator(seed)
         self._sketch = np.zeros(columns if self.orthogonal_steps else 0)
         self._removed: dict[int, Vector] = {}  # j: the part of Aᵀu along V that a sweep took out
 
@@ -125,15 +125,21 @@ class GolubKahan:
 
     def combine(self, y: Vector) -> Steps[Vector]:
         """Vy over the first len(y) vectors; a second pass regenerates those not stored."""
-        x, stored = np.zeros(self.basis.length), self.basis.size
-        self.basis.accumulate(y[:stored], x)
+        return (yield from self.combine_all([y]))[0]
+
+    def combine_all(self, ys: list[Vector]) -> Steps[list[Vector]]:
+        """Vy for several y of one length, in one pass."""
+        xs, stored = [np.zeros(self.basis.length) for _ in ys], self.basis.size
+        for x, y in zip(xs, ys, strict=True):
+            self.basis.accumulate(y[:stored], x)
         u, v = self._resume
-        for j in range(stored, len(y)):
+        for j in range(stored, len(ys[0])):
             if j > stored:
                 u, v, _ = yield from self._recur(u, v, self.alphas[j - 1])
                 v *= 1 / self.alphas[j]
-            axpy(y[j], v, x)
-        return x
+            for x, y in zip(xs, ys, strict=True):
+                axpy(y[j], v, x)
+        return xs
 
     def cost(self, count: int) -> int:
         """The products that `combine` takes for `count` vectors."""
@@ -186,7 +192,7 @@ class GolubKahan:
             self._resume = u, v
         if index < self.orthogonal_steps:
             # One inner product with this random sum of V measures the loss against all of V.
-            axpy(self._random.uniform(-2, 2), v, self._sketch)
+            axpy(self.random.uniform(-2, 2), v, self._sketch)
         self._u, self.v = u, v
         self.alphas.append(alpha)
         self.gain = max(self.gain, alpha)

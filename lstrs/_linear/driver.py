@@ -21,6 +21,7 @@ from .equations import Equation
 from .space import Measured, Space
 
 _GROSS_SKEW = 1e-4  # more than products in single precision can explain
+_RANGE = 1e153
 
 
 class _Carried(NamedTuple):
@@ -48,9 +49,11 @@ class Run:
     def solve(self) -> Steps[Result]:
         if self.equation.radius == 0:
             return self._result(self.space.origin(math.inf, 0.0), Status.BOUNDARY)
-        if not self.process.alphas and self.monitor.remaining < 1:
+        if not self.space.started and self.monitor.remaining < 2:
             return self._result(self._origin(1.0), Status.PRODUCT_LIMIT)
-        yield from self.process.start()
+        yield from self.space.start()
+        if self._skewed(_GROSS_SKEW):
+            return self._result(self._origin(1.0), Status.WRONG_ADJOINT)
         alpha, beta = self.process.alphas[0], self.process.betas[0]
         if alpha <= self.monitor.atol / (beta or 1.0):
             return self._result(self._origin(float(alpha > 0)), self.equation.status(0.0))
@@ -124,8 +127,7 @@ class Run:
         if not self.k:
             return _Carried(np.zeros(self.space.columns), np.zeros(self.space.columns))
         point = Point(self._bidiagonal(self.k), self._lsqr.multiplier)
-        x = yield from self.process.combine(point.y)
-        return _Carried(x, (yield from self.process.combine(point.direction())))
+        return _Carried(*(yield from self.process.combine_all([point.y, point.direction()])))
 
     def _must_stop_on_boundary(self) -> bool:
         """Whether that was asked for, or the budget has no room for a second pass."""
@@ -146,6 +148,11 @@ class Run:
         return drift > (1e-9 if near else 1e-2)
 
     def _solve_secular(self) -> Point:
+        if not 1 / _RANGE < self.process.gain < _RANGE:
+            raise ValueError(
+                f"A has a norm of about {self.process.gain:.0e}, so the multiplier, which goes as "
+                "its square, is out of floating-point range; change the units of A"
+            )
         B = self._bidiagonal(self.k)
         self._point, corrections = self.equation.solve(B, self._lsqr.multiplier)
         mu = self._point.multiplier
@@ -160,18 +167,20 @@ class Run:
     def _converged(self) -> bool:
         """The test on the recurrences.
 
-        On an ill-posed problem a gradient that is small beside Aᵀb can leave the misfit far from
-        its optimum. So the gradient must also be small beside the misfit, as in LSQR, unless the
-        misfit is negligible or μ bounds its error, by ‖gradient‖²/(μ·misfit).
+        On an ill-posed problem a gradient g that is small beside Aᵀb can leave the misfit far
+        from its optimum. So the misfit must also be unable to fall by rtol·‖b‖. By convexity it
+        falls by at most ‖g‖²/(μ·misfit) in all, and by ‖g‖‖x‖/misfit within a distance ‖x‖.
         """
-        kkt, rtol = self._lsqr.kkt / self._margin, self.monitor.rtol
+        lsqr, rtol = self._lsqr, self.monitor.rtol
+        kkt = lsqr.kkt / self._margin
         if kkt <= self._absolute or self._at_rounding_level():
             return True
         if kkt > rtol:
             return False
-        share = self._lsqr.misfit / self.process.betas[0]
-        damping = math.sqrt(self._lsqr.multiplier) / self.process.alphas[0]
-        return share <= rtol or kkt <= max(rtol * share, damping * math.sqrt(rtol * share))
+        alpha, beta = self.process.alphas[0], self.process.betas[0]
+        share, reach = lsqr.misfit / beta, max(alpha * (lsqr.x_norm / beta), 1.0)
+        damping = math.sqrt(lsqr.multiplier) / alpha
+        return share <= rtol or kkt <= max(rtol * share / reach, damping * math.sqrt(rtol * share))
 
     def _at_rounding_level(self) -> bool:
         """Whether further steps would fit rounding errors, as in the null space of A."""
@@ -224,18 +233,31 @@ class Run:
         elif point is None or point.B.size != self.k:
             point = self._solve_secular()
         y = _retreat(point.y, point.direction(), radius) if cut_short else self._refined(point)
-        if self._carried is None:
-            x = yield from self.process.combine(y)
-        elif cut_short:
+        mu = point.multiplier
+        on_boundary = radius < math.inf and (cut_short or mu > 0)
+        if self._carried and cut_short:
             x = self._carried.x + (y[-1] - point.y[-1]) * self._carried.w
-        else:
+        elif self._carried:
             change = (y - point.y)[: self.process.basis.size]
             x = self._carried.x + (yield from self.process.combine(change))
-        length = norm(x)
-        if length > radius or (radius < math.inf and (cut_short or point.multiplier)):
-            # Lost orthogonality parts ‖x‖ from ‖y‖ a little.
+        elif on_boundary and mu and self.k > self.process.orthogonal_steps:
+            x, mu = yield from self._slide(y, point)
+        else:
+            x = yield from self.process.combine(y)
+        if (length := norm(x)) > radius or on_boundary:
             x, y = x * (radius / length), y * (radius / length)
-        return (yield from self.space.measure(x, y, point, self.equation, self.monitor))
+        return (yield from self.space.measure(x, y, mu, point.B, self.equation, self.monitor))
+
+    def _slide(self, y: Vector, point: Point) -> Steps[tuple[Vector, float]]:
+        """Vy and μ, moved along the tangent of the path x(μ) to the boundary.
+
+        Lost orthogonality parts ‖Vy‖ from ‖y‖. Merely to scale x would spoil its residual.
+        """
+        mu = point.multiplier
+        x, tangent = yield from self.process.combine_all([y, -point.solve(y, mu)])
+        growth = max((1 - self.equation.radius / norm(x)) / (point.decay * mu), -0.5)
+        axpy(growth, tangent, x)
+        return x, mu * (1 + growth)
 
     def _refined(self, point: Point) -> Vector:
         """y, corrected for the small entries that reorthogonalisation drops from B."""

@@ -54,10 +54,12 @@ class Equation(ABC):
         if self.fixed:
             return Point(B, self.least), 0
         floor, high = self.floor(B), math.inf
-        point, left, cautious = Point(B, max(guess, floor)), None, False
+        if guess < floor:  # with nothing to go on, the scale of B is nearer than the floor
+            guess = floor + float(B.alphas[0]) ** 2
+        point, left, cautious = Point(B, guess), None, False
         for steps in range(_MAX_STEPS):  # noqa: B007
             mu, excess = point.multiplier, self._excess_at(point)
-            if abs(excess) <= 8 * EPS:
+            if abs(excess) <= 32 * EPS:
                 break
             if excess > 0:
                 left = point, excess

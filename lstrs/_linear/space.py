@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.blas import EPS, Vector, axpy, dot, norm
 from .._core.monitor import Monitor
-from .._krylov.bidiagonal import Point
+from .._krylov.bidiagonal import Bidiagonal
 from .._krylov.golub_kahan import GolubKahan, Request, Steps
 from .equations import Equation, PlainMisfit
 from .options import Options, run_settings
@@ -38,7 +38,22 @@ class Space:
             rtol=run_settings(options)[0].rtol,
             seed=options.get("seed", 0),
         )
+        self.started = not self.process.betas[0]  # b = 0 needs no product
         self._faithful = False  # whether real products have borne out `_predict`
+
+    def start(self) -> Steps[None]:
+        """Start the process, and try the adjoint on a random vector, at two products in all.
+
+        Vectors of the space will not do: they cannot show what a faulty transpose leaves out.
+        """
+        process = self.process
+        yield from process.start()
+        if not self.started:
+            z = process.random.uniform(-1, 1, self.columns)
+            Az = yield Request(z, False)
+            skew = dot(self.b / process.betas[0], Az) - process.alphas[0] * dot(process.v, z)
+            process.skew, process.gain = abs(skew), max(process.gain, norm(Az) / norm(z))
+            self.started = True
 
     def origin(self, multiplier: float, kkt: float) -> Measured:
         return Measured(np.zeros(self.columns), multiplier, 0.0, self.process.betas[0], kkt)
@@ -49,11 +64,17 @@ class Space:
         return 64 * EPS * (gain / alpha) * (1 + gain * (x_norm / beta))
 
     def measure(
-        self, x: Vector, y: Vector, point: Point, equation: Equation, monitor: Monitor
+        self,
+        x: Vector,
+        y: Vector,
+        estimate: float,
+        B: Bidiagonal,
+        equation: Equation,
+        monitor: Monitor,
     ) -> Steps[Measured]:
-        """The misfit and KKT residual of x = Vy, at two products.
+        """The misfit and KKT residual of x = Vy, whose multiplier is about `estimate`.
 
-        By linearity they also follow from the products that built the space. Once the two ways
+        That takes two products. By linearity they also follow from the products that built the space. Once the two ways
         have agreed to rounding, a later solve on an orthogonal basis takes the free one, provided
         that rounding is far below its tolerance.
         """
@@ -61,7 +82,7 @@ class Space:
 
         def judge(misfit: float, gradient: Vector, z: Vector) -> Measured:
             """`gradient` is Aᵀ(Ax − b)/‖b‖ and z is x, in the same orthonormal coordinates."""
-            mu, alpha = equation.multiplier(point.multiplier, x_norm, misfit), point.B.alphas[0]
+            mu, alpha = equation.multiplier(estimate, x_norm, misfit), B.alphas[0]
             fits = isinstance(equation, PlainMisfit) and misfit <= max(monitor.rtol, EPS) * scale
             if fits and not equation.least and norm(gradient) <= max(monitor.rtol, noise) * alpha:
                 mu = 0.0  # the penalty is exact
@@ -69,7 +90,7 @@ class Space:
             return Measured(x, mu, x_norm, misfit, float(norm(gradient) / alpha))
 
         noise = self.rounding(x_norm)
-        predicted = judge(*self._predict(y, point), np.append(y, 0.0))
+        predicted = judge(*self._predict(y, B), np.append(y, 0.0))
         orthogonal = len(y) <= self.process.orthogonal_steps
         if self._faithful and orthogonal and 10 * noise <= monitor.rtol:
             return predicted
@@ -82,9 +103,9 @@ class Space:
         )
         return found
 
-    def _predict(self, y: Vector, point: Point) -> tuple[float, Vector]:
-        r = point.B.residual(y) / point.B.b_norm
-        return norm(r) * point.B.b_norm, point.B.gradient(r) + self.process.swept(r)
+    def _predict(self, y: Vector, B: Bidiagonal) -> tuple[float, Vector]:
+        r = B.residual(y) / B.b_norm
+        return norm(r) * B.b_norm, B.gradient(r) + self.process.swept(r)
 
     def _evaluate(self, x: Vector, x_norm: float) -> Steps[tuple[float, Vector]]:
         """‖Ax − b‖ and the gradient. The same two products put the adjoint to the test."""
@@ -96,7 +117,7 @@ class Space:
             return 0.0, np.zeros(self.columns)
         r /= misfit
         gradient = yield Request(r, True)
-        if x_norm:
+        if x_norm * min(self.process.gain, 1.0) > 1e-290:  # clear of underflow
             self.process.skew = max(self.process.skew, abs(dot(r, Ax) - dot(gradient, x)) / x_norm)
         gradient *= misfit / scale
         return misfit, gradient

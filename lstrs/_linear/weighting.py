@@ -1,5 +1,6 @@
 """Weights W and a scaling S: the solvers run on WAS⁻¹ and Wb (Cartis et al., section 5)."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
@@ -29,9 +30,9 @@ class Weighting:
         if scaling is not None and scaling_inverse is not None:
             raise ValueError("give scaling or scaling_inverse, not both")
         self._plain = weights is None and scaling is None and scaling_inverse is None
-        self.weigh, self._weigh_transposed = _map(weights, "weights", shape[0], square=False)
+        self.weigh, self._weigh_transposed = _map(weights, "weights", shape[0], invertible=False)
         self.unscale, self._unscale_transposed = (
-            _map(scaling_inverse, "scaling_inverse", shape[1], square=True)
+            _map(scaling_inverse, "scaling_inverse", shape[1], invertible=True)
             if scaling is None
             else _inverse(scaling, shape[1])
         )
@@ -47,7 +48,7 @@ class Weighting:
         return self.weigh((yield Request(self.unscale(request.vector), False)))
 
 
-def relay(steps: Steps[T], answer: Any) -> Steps[T]:
+def relay(steps: Steps[T], answer: Callable[[Request], Steps[Vector]]) -> Steps[T]:
     """Run `steps`, with each request served by the generator `answer(request)`."""
     product = None
     while True:
@@ -73,15 +74,14 @@ def _diagonal(value: Any, name: str, size: int) -> Vector | None:
     return checks.vector(value, name, size if shape else None).copy()
 
 
-def _map(value: Any, name: str, size: int, square: bool) -> _Pair:
+def _map(value: Any, name: str, size: int, invertible: bool) -> _Pair:
     if value is None:
         return _IDENTITY
     if (diagonal := _diagonal(value, name, size)) is not None:
-        if (diagonal < 0).any():
-            raise ValueError(f"{name} must not be negative, got {diagonal.min():g}")
+        _require_sign(diagonal, name, invertible)
         return (partial(np.multiply, diagonal),) * 2
     operator = as_operator(value, name, rows=size if isinstance(value, tuple | list) else None)
-    _require_shape(operator.shape, name, size, square)
+    _require_shape(operator.shape, name, size, invertible)
     return operator.apply, operator.apply_transpose
 
 
@@ -89,11 +89,10 @@ def _inverse(scaling: Any, size: int) -> _Pair:
     if _is_operator(scaling):
         raise TypeError("scaling must be a vector or a matrix; pass an operator as scaling_inverse")
     if (diagonal := _diagonal(scaling, "scaling", size)) is not None:
-        if (diagonal <= 0).any():
-            raise ValueError(f"scaling must be positive, got {diagonal.min():g}")
+        _require_sign(diagonal, "scaling", invertible=True)
         return (lambda v: v / diagonal,) * 2
     S = matrices.explicit(scaling, "scaling")
-    _require_shape(S.shape, "scaling", size, square=True)
+    _require_shape(S.shape, "scaling", size, invertible=True)
     if sp.issparse(S):
         try:
             factors = splu(S.tocsc())
@@ -107,12 +106,20 @@ def _inverse(scaling: Any, size: int) -> _Pair:
     return solve, partial(solve, trans=1)
 
 
+def _require_sign(diagonal: Vector, name: str, invertible: bool) -> None:
+    if (lowest := diagonal.min()) < 0 or (invertible and lowest == 0):
+        demand = "be positive" if invertible else "not be negative"
+        raise ValueError(f"{name} must {demand}, got {lowest:g}")
+
+
 def _require_pivots(pivots: Vector) -> None:
     if abs(pivots).min() <= EPS * abs(pivots).max():
         raise ValueError(_SINGULAR)
 
 
-def _require_shape(shape: tuple[int, int], name: str, size: int, square: bool) -> None:
-    if shape[1] != size or (square and shape[0] != size):
-        demand = f"be {size} x {size}" if square else f"have {size} columns, one for each row of A"
+def _require_shape(shape: tuple[int, int], name: str, size: int, invertible: bool) -> None:
+    if shape[1] != size or (invertible and shape[0] != size):
+        demand = (
+            f"be {size} x {size}" if invertible else f"have {size} columns, one for each row of A"
+        )
         raise ValueError(f"{name} must {demand}, got shape {shape}")
