@@ -240,24 +240,31 @@ class Run:
         elif self._carried:
             change = (y - point.y)[: self.process.basis.size]
             x = self._carried.x + (yield from self.process.combine(change))
-        elif on_boundary and mu and self.k > self.process.orthogonal_steps:
-            x, mu = yield from self._slide(y, point)
+        elif on_boundary and mu:
+            x, y, mu = yield from self._slide(y, point)
         else:
             x = yield from self.process.combine(y)
         if (length := norm(x)) > radius or on_boundary:
             x, y = x * (radius / length), y * (radius / length)
         return (yield from self.space.measure(x, y, mu, point.B, self.equation, self.monitor))
 
-    def _slide(self, y: Vector, point: Point) -> Steps[tuple[Vector, float]]:
-        """Vy and μ, moved along the tangent of the path x(μ) to the boundary.
+    def _slide(self, y: Vector, point: Point) -> Steps[tuple[Vector, Vector, float]]:
+        """Vy, y and μ, moved along the tangent of the path x(μ) to the boundary.
 
-        Lost orthogonality parts ‖Vy‖ from ‖y‖. Merely to scale x would spoil its residual.
+        Lost orthogonality parts ‖Vy‖ from the radius. Merely to scale x would spoil its residual.
         """
-        mu = point.multiplier
-        x, tangent = yield from self.process.combine_all([y, -point.solve(y, mu)])
-        growth = max((1 - self.equation.radius / norm(x)) / (point.decay * mu), -0.5)
+        mu, radius = point.multiplier, self.equation.radius
+        slope = -point.solve(y, mu)  # dy/d log μ
+        if self.process.cost(self.k):
+            x, tangent = yield from self.process.combine_all([y, slope])
+        else:
+            x = yield from self.process.combine(y)
+            if abs(norm(x) / radius - 1) <= self._tolerance / 100:
+                return x, y, mu
+            tangent = yield from self.process.combine(slope)
+        growth = max((1 - radius / norm(x)) / (point.decay * mu), -0.5)
         axpy(growth, tangent, x)
-        return x, mu * (1 + growth)
+        return x, y + growth * slope, mu * (1 + growth)
 
     def _refined(self, point: Point) -> Vector:
         """y, corrected for the small entries that reorthogonalisation drops from B."""

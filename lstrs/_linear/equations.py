@@ -148,16 +148,22 @@ class SquaredMisfit(_Penalised):
         return 0.0 if self.fixed else self._log_weight(x_norm) - _log(multiplier)
 
     def improve(self, point: Point, excess: float, cautious: bool) -> float:
-        mu, q, weight = point.multiplier, self.p - 2, self._weight(point.x_norm)
-        slope = q * point.decay
-        if q <= 1:  # the larger root of (1 + slope·Δ)(μ + Δ) = weight, which is (3.10)
-            half = (1 - slope * mu) / 2
-            return weight / (half + math.hypot(half, math.sqrt(slope) * math.sqrt(weight)))
-        ratio = _exp(-excess / q)
-        newton = mu + mu * q * (1 - ratio) / (1 + ratio * slope * mu)  # (3.7), β = −1/(p − 2)
-        # Newton's steps climb slowly from a tiny μ. But 1/‖y‖ is concave, so over a step of
-        # 1/slope the weight falls by less than e, which gives a second bound on the root.
-        return max(newton, min(weight / math.e, mu + 1 / slope))
+        """Linearise the concave side of the equation and keep σ/μ as it is (Lemma 3.3)."""
+        mu, q, decay = point.multiplier, self.p - 2, point.decay
+        if q <= 1:  # the larger root of (1 + q·decay·Δ)(μ + Δ) = σ‖y‖^q, which is (3.10)
+            weight, half = self._weight(point.x_norm), (1 - q * decay * mu) / 2
+            return weight / (half + math.hypot(half, math.sqrt(q * decay) * math.sqrt(weight)))
+        # ‖y‖^−q need not be concave now, but 1/‖y‖ is: solve (1 + decay·Δ)^q (μ + Δ) = σ‖y‖^q.
+        # In t = log(1 + Δ/μ) this is convex, so Newton's method falls to its root.
+        share, t = min(decay * mu, 1.0), 0.0
+        for _ in range(_MAX_STEPS):
+            rise = share * _exp(t)
+            total = 1 - share + rise
+            step = (q * _log(total) + t - excess) / (1 + q * rise / max(total, _TINY))
+            t -= step
+            if abs(step) < 1e-9:
+                break
+        return mu * _exp(t)
 
 
 class PlainMisfit(_Penalised):

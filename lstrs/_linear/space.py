@@ -74,9 +74,9 @@ class Space:
     ) -> Steps[Measured]:
         """The misfit and KKT residual of x = Vy, whose multiplier is about `estimate`.
 
-        That takes two products. By linearity they also follow from the products that built the space. Once the two ways
-        have agreed to rounding, a later solve on an orthogonal basis takes the free one, provided
-        that rounding is far below its tolerance.
+        That takes two products. By linearity they also follow from the products that built the
+        space. Once the two ways have agreed to rounding, a later solve on an orthogonal basis
+        takes the free one, provided that rounding is far below its tolerance.
         """
         x_norm, scale = norm(x), self.process.betas[0]
 
