@@ -1,0 +1,59 @@
+"""Matrix Market files. SciPy reads them, but stops silently at the first odd character of a
+value (1,5 and 1D5 both give 1), so each line is checked first."""
+
+import io
+import re
+from typing import Any
+
+import scipy.io
+
+from .limits import require_dense, require_sparse
+from .table import LineError
+
+_REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_VALUE = {"real": [_REAL], "double": [_REAL], "integer": [r"[-+]?\d+"], "pattern": []}
+_BANNER = re.compile(r"\s*%%?MatrixMarket +matrix +(array|coordinate) +(\w+) +([\w-]+)", re.I)
+_SIZES = re.compile(r"^[ \t]*[^%\s].*", re.M)
+
+
+def is_market(text: str) -> bool:
+    return text[:200].lstrip("% \t\n").lower().startswith("matrixmarket")
+
+
+def parse_market(text: str) -> Any:
+    banner = _BANNER.match(text.replace("\t", " ", 200))
+    sizes = _SIZES.search(text)
+    if not banner or not sizes:
+        raise ValueError("it lacks the banner '%%MatrixMarket matrix ...' or the line of sizes")
+    layout, field, symmetry = map(str.lower, banner.groups())
+    if field not in _VALUE:
+        raise ValueError(f"its entries are {field}, and only real ones are supported")
+    line = text.count("\n", 0, sizes.start()) + 1
+    shape = _checked_sizes(sizes[0].split(), layout, line)
+    body = re.sub(r"%.*", "", text[sizes.end() :])
+    for odd, plain in ("de", "De", ",."):
+        body = body.replace(odd, plain)
+    fields = [r"\d+", r"\d+"] * (layout == "coordinate") + _VALUE[field]
+    entry = r"[ \t]+".join(fields)
+    if fault := re.search(rf"^(?![ \t]*(?:{entry}[ \t]*)?$)", body, re.M | re.ASCII):
+        line += body.count("\n", 0, fault.start())
+        found = text.split("\n", line)[line - 1].strip()[:60]
+        raise LineError(line, f"{found!r} is not an entry of a {field} matrix in {layout} form")
+    # The padding keeps the line numbers in SciPy's messages right.
+    head = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n" + "%\n" * (line - 2)
+    body = re.sub(r"(?<!e)(?<!E)\+", "", body) if "+" in body else body
+    return scipy.io.mmread(io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode()))
+
+
+def _checked_sizes(words: list[str], layout: str, line: int) -> list[int]:
+    expected = 3 if layout == "coordinate" else 2
+    if len(words) != expected or not all(word.isdecimal() for word in words):
+        raise LineError(line, f"expected {expected} sizes, found {' '.join(words)[:60]!r}")
+    sizes = list(map(int, words))
+    if 0 in sizes[:2]:
+        raise LineError(line, "the matrix is empty")
+    if layout == "coordinate":
+        require_sparse(sizes[:2], sizes[2])
+    else:
+        require_dense(sizes)
+    return sizes

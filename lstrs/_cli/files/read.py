@@ -1,0 +1,168 @@
+"""The one reader. A file's first bytes, not its extension, say what it is."""
+
+import gzip
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from regtools._memory import require_memory
+
+from ..._core import checks, matrices
+from ..._core.blas import Vector
+from . import binary
+from .images import Picture, read_picture
+from .limits import MATRIX_FREE, in_words, require_sparse
+from .market import is_market, parse_market
+from .spelling import decode
+from .table import LineError, Request, parse_table
+
+_PICTURE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP|P[56]\n", re.S
+)
+_TEXT_OVERHEAD = 10  # bytes of memory for each byte of a table while it is parsed
+_CHUNK = 2**26
+_MARKS = {"point": ".", "comma": ",", None: None}
+
+
+def read_matrix(source: str, name: str, decimal: str | None = None) -> Any:
+    """The finite real matrix in `source`, which is FILE or FILE:VARIABLE; dense or CSR.
+
+    `decimal` is "point" or "comma" if the user has said so. A matrix called H must be symmetric.
+    """
+    check = matrices.symmetric if name == "H" else matrices.explicit
+    with _blaming(source):
+        return check(_numbers(_load(source, None, decimal)), name)
+
+
+def read_vector(source: str, name: str, length: int, decimal: str | None = None) -> Vector:
+    """The row or column of `length` finite numbers in `source`."""
+    with _blaming(source):
+        value = _numbers(_load(source, length, decimal))
+        if sum(size > 1 for size in value.shape) > 1:
+            raise ValueError(
+                f"{name} must be one row or column of {length} numbers, not a "
+                f"{in_words(value.shape)} table; FILE:NAME picks a column by its header"
+            )
+        if np.prod(value.shape) != length:
+            size = np.prod(value.shape, dtype=int)
+            raise ValueError(f"{name} has {size} entries, but the matrix calls for {length}")
+        return checks.vector(value, name)
+
+
+def read_system(sources: dict[str, str], decimal: str | None = None) -> tuple[Any, Vector]:
+    """A matrix and a vector with an entry for each of its rows, from their sources by name."""
+    (matrix_name, matrix_source), (name, source) = sources.items()
+    matrix = read_matrix(matrix_source, matrix_name, decimal)
+    return matrix, read_vector(source, name, matrix.shape[0], decimal)
+
+
+def read_image(source: str, decimal: str | None = None) -> Picture:
+    """A picture, or an array of any other format taken as one."""
+    with _blaming(source):
+        value = _load(source, None, decimal)
+        picture = value if isinstance(value, Picture) else Picture(checks.real_array(value, "it"))
+        shape = picture.pixels.shape
+        if len(shape) < 2 or shape[2:] not in ((), (3,)) or 0 in shape:
+            raise ValueError(f"an image is rows x columns, or that x 3, not {in_words(shape)}")
+        checks.require_finite(picture.pixels, "image")
+        return picture
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, Picture):
+        raise ValueError("it is a picture, not a matrix; pictures go to 'lstrs deblur'")
+    return value
+
+
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    """Name the file in whatever goes wrong. On damaged data, readers raise errors of any type."""
+    try:
+        yield
+    except LineError as error:
+        raise ValueError(f"{source}, {error}") from error
+    except UnicodeError as error:
+        raise ValueError(f"{source}: its text is cut short or damaged ({error})") from error
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{source}: {error}") from error
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or f"it cannot be read ({error})"
+        raise ValueError(f"{source}: {cause}") from error
+
+
+def _load(source: str, length: int | None, decimal: str | None) -> Any:
+    noted = []
+
+    def note(message: str) -> None:
+        noted.append(message)
+        if len(noted) == 1 or "--decimal" not in message:
+            warnings.warn(f"{source}: {message}", stacklevel=1)
+
+    path, name = locate(source)
+    with path.open("rb") as file:
+        value = _parse(_seekable(file), path, Request(note, name, length, _MARKS[decimal]))
+    if sp.issparse(value):
+        require_sparse(value.shape, value.nnz)
+        if hasattr(value, "check_format"):  # products trust the indices
+            value.check_format(full_check=True)
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        raise ValueError(f"its entries have the fields {value.dtype.names}, not one real number")
+    return value
+
+
+def locate(source: str) -> tuple[Path, str | None]:
+    """Split FILE:NAME, unless the colon belongs to the path."""
+    file, _, name = source.rpartition(":")
+    if file and name and not Path(source).exists() and Path(file).expanduser().is_file():
+        return Path(file).expanduser(), name
+    return Path(source).expanduser(), None
+
+
+def _seekable(file: io.BufferedReader) -> IO[bytes]:
+    """The file itself, or in memory what a pipe or a gzipped file holds."""
+    zipped = file.peek(2)[:2] == b"\x1f\x8b"
+    if file.seekable() and not zipped:
+        return file
+    source, content = gzip.GzipFile(fileobj=file) if zipped else file, io.BytesIO()
+    while content.write(source.read(_CHUNK)):
+        require_memory(2.0 * content.tell(), "unpacking it", MATRIX_FREE)
+    return content
+
+
+def _parse(stream: IO[bytes], path: Path, request: Request) -> Any:
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    head = stream.read(520)
+    stream.seek(0)
+    suffixes = path.name.lower().removesuffix(".gz")
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return binary.read_npz(stream, request.name)
+    if b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3 MAT"):
+        return binary.read_hdf5(stream, request.name)
+    version_4 = suffixes.endswith(".mat") and head[:4].count(0) >= 2 and b"\0\0" in head[:8]
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
+        return binary.read_mat(stream, request.name)
+    if re.match(rb"\x80[\x02-\x05]", head):
+        raise ValueError("it is a pickle, which is never loaded; save it with numpy.save")
+    if head.startswith(b"\x93NUMPY"):
+        return _unnamed(binary.read_npy(stream), request)
+    if _PICTURE.match(head):
+        return _unnamed(read_picture(stream), request)
+    require_memory(_TEXT_OVERHEAD * size, "reading it as text", f"use .npy or, {MATRIX_FREE}")
+    text = decode(stream.read())
+    if is_market(text) or suffixes.endswith(".mtx"):
+        return _unnamed(parse_market(text), request)
+    return parse_table(text, request)
+
+
+def _unnamed(value: Any, request: Request) -> Any:
+    if request.name is not None:
+        raise ValueError(f"it holds one array without a name; leave out ':{request.name}'")
+    return value

@@ -1,0 +1,83 @@
+"""How people and programs spell text and numbers."""
+
+import codecs
+import math
+import re
+from contextlib import suppress
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u2009\u202f](?=\d{3}(?!\d))")
+_LOOKALIKES = {"−": "-", "–": "-", "’": "'", "\ufeff": "", "\u200b": "", "\x1a": ""}
+_LOOKALIKES |= dict.fromkeys("\u00a0\u2009\u202f\u3000\f", " ")
+
+
+def _number(point: str, group: str) -> re.Pattern[str]:
+    """Fortran may write D for E, and drops the letter before a three-digit exponent."""
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)"
+    return re.compile(
+        rf"(?P<digits>[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+))"
+        rf"(?:[eEdD](?P<power>[+-]?\d+)|(?<=[{point}\d]\d{{3}})(?P<bare>[+-][1-3]\d\d))?",
+        re.ASCII,
+    )
+
+
+_NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|missing|[-?.*]+|#\S+", re.I)
+_DATE = re.compile(r"\d+([-/.])\d+\1\d\d+(T.*)?|\d+:\d+.*")
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends, spaces and minus signs."""
+    text = _characters(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise ValueError("it is neither text nor a .npy, .npz, .mat or Matrix Market file")
+    if not text.isascii():
+        text = _GROUPING_SPACE.sub("'", text)
+    for odd, plain in _LOOKALIKES.items():
+        text = text.replace(odd, plain)
+    return text
+
+
+def _characters(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > 10 * min(even, odd) + len(data[:400]) // 4:
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    # Code pages agree on digits, so a wrong one can only garble a title.
+    return data.decode("cp1252", errors="replace")
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_entry(cell: str) -> bool:
+    """Whether the cell is meant as data: a number, a mistyped one, or a missing-value mark."""
+    mistyped = re.fullmatch(r"[-+<>~$(]?[.,]?\d\S*", cell) and not _DATE.fullmatch(cell)
+    return bool(mistyped or _MISSING.fullmatch(cell)) or is_number(cell)
+
+
+def to_float(cell: str, decimal: str) -> float:
+    """The value of a cell whose decimal mark is `decimal`."""
+    if not cell:
+        raise ValueError("a value is missing")
+    match = _NUMBER[decimal].fullmatch(cell)
+    shown = repr(cell if len(cell) <= 40 else cell[:37] + "...")
+    if not match:
+        detail = f" with the decimal mark {decimal!r}" if is_number(cell) else ""
+        raise ValueError(f"{shown} is not a number{detail}")
+    digits = re.sub(rf"[^-+\d{decimal}]", "", match["digits"]).replace(",", ".")
+    value = float(f"{digits}e{match['power'] or match['bare'] or 0}")
+    if math.isinf(value):
+        raise ValueError(f"{shown} is too large for double precision")
+    return value

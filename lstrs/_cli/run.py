@@ -1,0 +1,121 @@
+"""From arguments to an exit code: what every command does before and after its work."""
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import partial
+from pathlib import Path
+
+from .arguments import build_parser
+from .commands import Outcome
+from .files.read import locate
+from .files.write import FIGURES, Writer, as_json, check_target, write_all
+from .progress import Progress
+
+_INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "image", "psf")
+_KEYWORD = re.compile(r"\b(rtol|max_products|max_iterations|max_multiplicity|time_limit)\b")
+
+
+class Exit(IntEnum):
+    SUCCESS = 0
+    NOT_CONVERGED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # messages hold symbols that a code page may lack
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(build_parser().parse_args(argv))
+    except SystemExit as request:  # --help and --version
+        return int(request.code or 0)
+    except (ValueError, TypeError) as error:
+        _say("error", error)
+        return Exit.BAD_INPUT
+    except MemoryError as error:
+        _say("error", f"out of memory; try a smaller or a sparse problem. {error}")
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        print("lstrs: interrupted", file=sys.stderr)
+        return Exit.INTERRUPTED
+
+
+def _run(args: Namespace) -> Exit:
+    _check_targets(args)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            with Progress() as progress:
+                outcome = args.command(args, progress)
+                progress.begin("writing")
+                writers = _writers(args, outcome)
+                write_all(writers)
+        finally:
+            notes = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
+            for note in notes:
+                _say("warning", note)
+    if args.json:
+        _show(as_json(outcome.record | {"warnings": notes, "written": list(map(str, writers))}))
+    else:
+        _show("\n".join([_as_options(outcome.text), *(f"Wrote {path}" for path in writers)]))
+    if outcome.failure:
+        _say("not converged", _as_options(outcome.failure))
+    return Exit.NOT_CONVERGED if outcome.failure else Exit.SUCCESS
+
+
+def _check_targets(args: Namespace) -> None:
+    if getattr(args, "image", None) and args.output is None:
+        args.output = Path(f"{locate(args.image)[0].stem}-deblurred.png")
+    sources = filter(None, (getattr(args, name, None) for name in _INPUTS))
+    taken = {locate(source)[0].resolve(): "an input" for source in sources}
+    for option, path, suffixes in (
+        ("--output", args.output, args.formats),
+        ("--plot", args.plot, FIGURES),
+    ):
+        if path is not None:
+            check_target(path, option, suffixes)
+            if path.resolve() in taken:
+                raise ValueError(f"{option} {path} would overwrite {taken[path.resolve()]}")
+            taken[path.resolve()] = option
+
+
+def _writers(args: Namespace, outcome: Outcome) -> dict[Path, Writer]:
+    writers: dict[Path, Writer] = {}
+
+    def wanted(path: Path | None) -> bool:
+        if path and outcome.provisional and path.exists():
+            warnings.warn(f"{path} is kept as it was, since this run failed", stacklevel=1)
+            return False
+        return path is not None
+
+    if wanted(args.output):
+        writers[args.output] = partial(outcome.write, suffix=args.output.suffix.lower())
+    if wanted(args.plot):
+        kind = args.plot.suffix[1:].lower()
+        writers[args.plot] = partial(outcome.draw().savefig, format=kind, dpi=130)
+    return writers
+
+
+def _as_options(message: str) -> str:
+    """The library's advice, with its keywords spelt as options."""
+    return _KEYWORD.sub(lambda match: "--" + match[0].replace("_", "-"), message)
+
+
+def _show(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _say(kind: str, message: object) -> None:
+    line = re.sub(r"\s*\n\s*", " ", str(message)).strip()
+    printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    print(f"lstrs: {kind}: {printable}", file=sys.stderr)

@@ -1,0 +1,214 @@
+"""Several solvers on one problem, measured alike."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._core import checks
+from .._core.blas import Vector, dot, norm
+from .._core.operators import as_operator, as_symmetric
+from .._core.result import Result, Status
+from .._linear import lstr
+from .._quadratic import solve
+
+METHODS: dict[str, dict[str, Any]] = {
+    **{
+        f"lstrs-{name}": {"method": "lstrs", "eigensolver": name}
+        for name in ("subspace", "arpack", "tchebyshev", "dense")
+    },
+    **{
+        name: {"method": name}
+        for name in ("lstrs", "gltr", "steihaug", "more_sorensen", "ssm", "sdp", "auto", "lstr")
+    },
+}
+DEFAULT_METHODS = ("lstrs-subspace", "lstrs-arpack", "lstrs-tchebyshev", "gltr")
+
+
+class Row(NamedTuple):
+    """One method's line. x_norm, kkt, objective and error are recomputed from the inputs."""
+
+    method: str
+    status: Status
+    certified: bool
+    products: int
+    seconds: float
+    x_norm: float
+    multiplier: float
+    kkt: float
+    objective: float
+    error: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison:
+    """The outcome of `compare`. It prints as a table.
+
+    Attributes
+    ----------
+    rows : tuple of named tuples
+        method, status, certified, products, seconds, x_norm, multiplier, kkt, objective, and
+        error, which is ‖x − truth‖/‖truth‖ or None. ``pandas.DataFrame(rows)`` takes them.
+    results : dict
+        Each method's own `Result`, by name.
+    unit : str
+        What the products of every row count.
+    truth : ndarray or None
+    """
+
+    rows: tuple[Row, ...]
+    results: dict[str, Result]
+    unit: str
+    truth: Vector | None
+
+    @property
+    def success(self) -> bool:
+        """Whether every method succeeded."""
+        return all(row.status.success for row in self.rows)
+
+    def __repr__(self) -> str:
+        formats = {"products": "d", "seconds": ".3f", "x_norm": ".7g", "multiplier": ".6e"}
+        formats |= {"kkt": ".1e", "objective": ".9g"}
+        if self.truth is not None:
+            formats["error"] = ".3e"
+        table = [["method", "status", *formats]] + [
+            [row.method, row.status, *(format(getattr(row, k), f) for k, f in formats.items())]
+            for row in self.rows
+        ]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [
+            "  ".join(
+                cell.ljust(width) if k < 2 else cell.rjust(width)
+                for k, (cell, width) in enumerate(zip(cells, widths, strict=True))
+            )
+            for cells in table
+        ]
+        lines.append(f"Products are {self.unit}.")
+        lines += [f"{r.method}: {r.status.message}" for r in self.rows if not r.status.success]
+        return "\n".join(lines)
+
+
+def compare(
+    H: Any,
+    g: Any,
+    radius: float,
+    *,
+    least_squares: bool = False,
+    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    truth: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Solve min ½xᵀHx + gᵀx, or min ‖Ax − b‖, with ‖x‖ ≤ radius by several methods.
+
+    Parameters
+    ----------
+    H, g : operator and array_like
+        H and g, or with `least_squares` A and b.
+    radius : float
+    least_squares : bool
+        The quadratic solvers then get AᵀA and −Aᵀb. As that problem is convex they skip the
+        certificate, and LSTRS its hard-case correction, which would add noise to x.
+    methods : iterable of str, or mapping, optional
+        Any method of `solve`; "lstrs-subspace", "lstrs-arpack", "lstrs-tchebyshev" or
+        "lstrs-dense" for LSTRS with that eigensolver; and for least squares "lstr". The default
+        is the first three of these, "gltr" and, where it applies, "lstr". A mapping gives each
+        row its own options, as in ``{"ssmd": {"method": "ssm", "preconditioner": P}}``.
+    truth : array_like, optional
+        The x to measure errors from.
+    **options
+        For every solver, such as `rtol`, `seed` or `max_products` (in the table's unit).
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(300)
+    >>> print(lstrs.compare(A, b, 2.9, least_squares=True, truth=x))  # doctest: +SKIP
+    """
+    plans, radius = _plans(methods, least_squares), checks.radius(radius)
+    problem = _LeastSquares(H, g) if least_squares else _Quadratic(H, g)
+    if truth is not None:
+        truth = checks.vector(truth, "truth", len(problem.g)).copy()
+    rows, results = [], {}
+    for name, plan in plans.items():
+        start = time.perf_counter()
+        result, products = problem.solve(radius, options | plan)
+        seconds = time.perf_counter() - start
+        x, mu = result.x, result.multiplier
+        objective, gradient = problem.evaluate(x)
+        kkt = norm(gradient + mu * x) / (norm(problem.g) or 1.0) if mu < math.inf else 0.0
+        error = None if truth is None else norm(x - truth) / (norm(truth) or 1.0)
+        figures = products, seconds, norm(x), mu, kkt, objective, error
+        rows.append(Row(name, result.status, result.certified, *figures))
+        results[name] = result
+    return Comparison(rows=tuple(rows), results=results, unit=problem.unit, truth=truth)
+
+
+def _plans(methods: Any, least_squares: bool) -> dict[str, dict[str, Any]]:
+    """The options of each row, `method` among them."""
+    if methods is None:
+        methods = DEFAULT_METHODS + ("lstr",) * bool(least_squares)
+    plans = {}
+    for name in [methods] if isinstance(methods, str) else methods:
+        own = dict(methods[name]) if isinstance(methods, Mapping) else {}
+        method = own.pop("method", name)
+        method = f"lstrs-{method}" if f"lstrs-{method}" in METHODS else method
+        plans[name] = METHODS[checks.choice(method, "each of methods", METHODS)] | own
+        if method == "lstr" and not least_squares:
+            raise ValueError("the method 'lstr' needs a least-squares problem")
+    if not plans:
+        raise ValueError("methods is empty; name at least one")
+    return plans
+
+
+class _Quadratic:
+    unit = "applications of H"
+
+    def __init__(self, H: Any, g: Any) -> None:
+        self.g = checks.vector(g, "g")
+        self._given, self._H = H, as_symmetric(H, "H", len(self.g))
+
+    def solve(self, radius: float, options: dict[str, Any]) -> tuple[Result, int]:
+        result = solve(self._given, self.g, radius, **options)
+        return result, result.products
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """The objective and its gradient."""
+        gradient = self._H.apply(x) + self.g
+        return dot(x, gradient + self.g) / 2, gradient
+
+
+class _LeastSquares:
+    unit = "applications of A or of its transpose; one with A'A counts as two"
+
+    def __init__(self, A: Any, b: Any) -> None:
+        self._b = checks.vector(b, "b")
+        self._given, self._A = A, as_operator(A, "A", rows=len(self._b))
+        self.g = -self._A.apply_transpose(self._b)
+
+    def solve(self, radius: float, options: dict[str, Any]) -> tuple[Result, int]:
+        method = options.pop("method")
+        if method == "lstr":
+            for name in ("seed", "certify", "failure_probability"):  # it draws nothing
+                options.pop(name, None)
+            result = lstr(self._given, self._b, radius, **options)
+            return result, result.products
+        if options.get("max_products") is not None:
+            budget = checks.count(options["max_products"], "max_products", at_least=3)
+            options["max_products"] = (budget - 1) // 2
+        options.setdefault("certify", False)
+        if method == "lstrs":
+            options.setdefault("correction", False)
+        result = solve(self._normal, self.g, radius, method=method, **options)
+        return result, 2 * result.products + 1  # one product formed g
+
+    def _normal(self, v: Vector) -> Vector:
+        return self._A.apply_transpose(self._A.apply(v))
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """The misfit, and the gradient of half its square."""
+        residual = self._A.apply(x) - self._b
+        return norm(residual), self._A.apply_transpose(residual)

@@ -1,0 +1,7 @@
+"""Figures of results. Each function takes an optional Axes, returns it, and never calls show()."""
+
+from ._iterations import convergence, secular
+from ._parameter import l_curve, picard, rule_curve
+from ._solutions import images, solution
+
+__all__ = ["convergence", "images", "l_curve", "picard", "rule_curve", "secular", "solution"]

@@ -1,0 +1,158 @@
+"""How a solver got to its answer."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._core import checks
+from .._core.blas import Vector
+from .._core.result import Result
+from .._study import Comparison, Diagnosis
+from ._style import BLUE, GREEN, GREY, VERMILION, axes, by_label, legend, line_style
+
+_QUANTITIES = {
+    "kkt": "relative KKT residual",
+    "x_norm": "‖x‖",
+    "multiplier": "multiplier μ",
+    "objective": "objective",
+    "alpha": "α",
+}
+_POLES_DRAWN = 6
+
+
+def convergence(results: Any, quantity: str = "kkt", *, ax: Axes | None = None) -> Axes:
+    """Draw a column of each history against the products spent.
+
+    Parameters
+    ----------
+    results : Result, list of Result, mapping or Comparison
+        A mapping takes labels to results. A comparison is drawn in the unit of its table.
+    quantity : {"kkt", "x_norm", "multiplier", "objective", "alpha"}
+        Iterations that did not compute it are left out. Each curve ends at the result's own value.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    checks.choice(quantity, "quantity", _QUANTITIES)
+    named = by_label(results, "result")
+    if not all(isinstance(result, Result) for result in named.values()):
+        raise TypeError("results must be a Result, a list or mapping of them, or a Comparison")
+    totals = {r.method: r.products for r in results.rows} if isinstance(results, Comparison) else {}
+    ax = axes(ax, "products", _QUANTITIES[quantity])
+    for k, (label, result) in enumerate(named.items()):
+        rows = (*result.history, result)
+        products, values = np.array([(r.products, getattr(r, quantity, np.nan)) for r in rows]).T
+        products *= totals.get(label, result.products) / max(result.products, 1)
+        if quantity == "kkt":
+            values = np.maximum(values, 1e-17)  # an exact zero has no logarithm
+        known = np.isfinite(values)
+        style = line_style(k, marked=True)
+        style["markevery"] = max(int(known.sum()) // 25, 1)
+        ax.plot(products[known], values[known], label=label, **style)
+    if quantity == "kkt":
+        ax.set_yscale("log")
+    legend(ax)
+    return ax
+
+
+def secular(
+    diagnosis: Diagnosis,
+    result: Result | None = None,
+    *,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw φ(λ) = gᵀ(H − λI)⁺g with the line α − λ, as in Figures 1 and 2 of the LSTRS paper.
+
+    The two meet at the eigenvalues of the bordered matrix. The solution is where φ has slope
+    radius², at λ = −μ, or in the hard case at the lowest eigenvalue δ₁ of H.
+
+    Parameters
+    ----------
+    diagnosis : Diagnosis
+        From `lstrs.diagnose`. Unless it decomposed H, φ is drawn only up to δ₁.
+    result : Result, optional
+        Its iterates are marked, each with its line if it comes from LSTRS.
+    limits : (float, float), optional
+        The range of λ; by default it shows the iterates and the first poles.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(diagnosis, Diagnosis):
+        raise TypeError("diagnosis must be what lstrs.diagnose(H, g, radius) returns")
+    lowest, optimum = diagnosis.lowest_eigenvalue, -diagnosis.multiplier
+    if not np.isfinite([optimum, diagnosis.radius]).all() and diagnosis.case != "interior":
+        raise ValueError(f"the secular function has no solution at radius {diagnosis.radius:g}")
+    steps = [row for row in (result.history if result else ()) if np.isfinite(row.multiplier)]
+    lambdas = np.array([-row.multiplier for row in steps])
+    alphas = np.array([row.alpha for row in steps])
+    # An eigenvalue of the bordered matrix has φ = α − λ, which is accurate beside a pole too.
+    heights = np.where(np.isnan(alphas), _phi(diagnosis, lambdas), alphas - lambdas)
+    height = _height_of_solution(diagnosis)
+    ends = np.array(limits or _window(diagnosis, lambdas), dtype=float)
+
+    ax = axes(ax, "λ = −μ", "φ(λ)")
+    _draw_branches(ax, diagnosis, *ends)
+    ax.axvline(lowest, color=GREY, linestyle=":", label="lowest eigenvalue δ₁")
+    for alpha in alphas[np.isfinite(alphas)]:
+        ax.plot(ends, alpha - ends, color=GREY, linewidth=0.6, alpha=0.6)
+    ax.plot(ends, height + optimum - ends, "--", color=VERMILION, label="α − λ at the solution")
+    if steps:
+        ax.plot(lambdas, heights, "o", color=GREEN, fillstyle="none", label="iterates")
+    for row, *point in list(zip(steps, lambdas, heights, strict=True))[:3]:
+        ax.annotate(str(row.iteration), tuple(point), (-11, 5), textcoords="offset points")
+    ax.plot(optimum, height, "*", color=VERMILION, markersize=12, label="solution")
+    top = 1.8 * max(height, np.median(heights) if steps else 0.0) or 1.0
+    ax.set(xlim=tuple(ends), ylim=(-0.5 * top if diagnosis.decomposed else 0.0, top))
+    legend(ax)
+    return ax
+
+
+def _phi(diagnosis: Diagnosis, lambdas: Vector) -> Vector:
+    d, weights = diagnosis.eigenvalues, diagnosis.components**2
+    return np.array([weights[d != at] @ (1 / (d[d != at] - at)) for at in lambdas])
+
+
+def _height_of_solution(diagnosis: Diagnosis) -> float:
+    """−gᵀx at the solution. The radius fixes x's part in the lowest eigenspace."""
+    d, c, k = diagnosis.eigenvalues + diagnosis.multiplier, diagnosis.components, 0
+    if diagnosis.case == "interior":
+        return float(np.sum(c[d > 0] ** 2 / d[d > 0]))
+    if diagnosis.case != "easy":
+        k = diagnosis.multiplicity
+    y = np.divide(c[k:], d[k:], out=np.zeros(len(d) - k), where=d[k:] > 0)
+    rest = max(diagnosis.radius**2 - y @ y, 0.0) ** 0.5
+    return float(c[k:] @ y + np.linalg.norm(c[:k]) * rest)
+
+
+def _window(diagnosis: Diagnosis, lambdas: Vector) -> tuple[float, float]:
+    d, optimum = diagnosis.eigenvalues, -diagnosis.multiplier
+    following = d[min(diagnosis.multiplicity + 1, len(d) - 1)]
+    reach = max(d[0] - optimum, following - d[0]) or abs(d[0]) or 1.0
+    left = max(lambdas.min(initial=optimum), optimum - 10 * reach)
+    left = min(left, optimum - reach)
+    right = d[0] + (1.2 * (following - d[0]) if diagnosis.decomposed else 0.0)
+    return left - 0.1 * (right - left), max(right, d[0] + 0.1 * (d[0] - left))
+
+
+def _draw_branches(ax: Axes, diagnosis: Diagnosis, left: float, right: float) -> None:
+    """φ between its poles, sampled ever closer to them so that a weak pole shows too."""
+    d = diagnosis.eigenvalues
+    poles = np.unique(d[: diagnosis.multiplicity + _POLES_DRAWN] if diagnosis.decomposed else d[:1])
+    if diagnosis.decomposed and poles[-1] == d[-1]:
+        poles = np.r_[poles, np.inf]
+    near = np.geomspace(1e-12, 1e-2, 60)
+    shares = np.r_[near, np.linspace(0.01, 0.99, 200), 1 - near[::-1]]
+    cuts = np.r_[left, poles.clip(left, right)]
+    branches = [np.r_[a + (b - a) * shares, np.nan] for a, b in pairwise(cuts) if b > a]
+    grid = np.concatenate([[np.nan], *branches])
+    ax.plot(grid, _phi(diagnosis, grid), color=BLUE, label="φ(λ)")
