@@ -53,7 +53,7 @@ class KrylovPath:
         if self._left is not None:
             size = 16.0 * self._left.length * self._left.size
             require_memory(size, "rule='ncp', which stores every vector,", "use another rule")
-            self._left.append(self.process._u, 1.0)
+            self._left.append(self.process.u, 1.0)
 
     def resolved(self) -> tuple[list[float], bool]:
         """The multipliers of the grid at which the projection holds, and whether that is all."""

@@ -64,8 +64,8 @@ class GolubKahan:
     ----------
     alphas, betas : list of float
         α₁..αₖ₊₁ and β₁..βₖ₊₁ after k steps. The last α is 0 once the space is exhausted.
-    v : ndarray
-        vₖ₊₁. Do not write to it.
+    u, v : ndarray
+        uₖ₊₁ and vₖ₊₁. Do not write to them.
     gain : float
         An estimate of ‖A‖ from below.
     skew : float
@@ -89,8 +89,8 @@ class GolubKahan:
         self.basis = Basis(columns, vector_limit(max_vectors, columns))
         affordable = max(_SWEPT_VECTORS, _SWEPT_NUMBERS // columns)
         self.orthogonal_steps = min(self.basis.limit, affordable)
-        self._u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
-        self._resume = self._u, self.v  # the first pair whose v is not stored
+        self.u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
+        self._resume = self.u, self.v  # the first pair whose v is not stored
         self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)
         self.random = checks.generator(seed)
         self._sketch = np.zeros(columns if self.orthogonal_steps else 0)
@@ -108,14 +108,14 @@ class GolubKahan:
     def start(self) -> Steps[None]:
         """Find α₁ and v₁, at one product, unless that is done."""
         if not self.alphas:
-            v = (yield Request(self._u, True)) if self.betas[0] else self.v
-            self._accept(self._u, v, norm(v))
+            v = (yield Request(self.u, True)) if self.betas[0] else self.v
+            self._accept(self.u, v, norm(v))
 
     def extend(self) -> Steps[None]:
         """Take one step, at two products. The space must not be exhausted."""
         k = len(self.alphas)
         watched = k & (k - 1) == 0  # at powers of two the adjoint test costs next to nothing
-        u, v, beta = yield from self._recur(self._u, self.v, self.alphas[-1], watched)
+        u, v, beta = yield from self._recur(self.u, self.v, self.alphas[-1], watched)
         alpha = norm(v)
         if k <= self.orthogonal_steps and abs(dot(self._sketch, v)) > self._loss_allowed * alpha:
             alpha = self._sweep(v, alpha)
@@ -193,6 +193,6 @@ class GolubKahan:
         if index < self.orthogonal_steps:
             # One inner product with this random sum of V measures the loss against all of V.
             axpy(self.random.uniform(-2, 2), v, self._sketch)
-        self._u, self.v = u, v
+        self.u, self.v = u, v
         self.alphas.append(alpha)
         self.gain = max(self.gain, alpha)

@@ -1,0 +1,38 @@
+"""Least squares with a matrix that lives on a Dask cluster. Only vectors travel.
+
+Two local workers stand in for the cluster; for a real one, give `Client` its scheduler's address.
+"""
+
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster, wait
+
+import lstrs
+
+
+def main() -> None:
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # a free port for its health page
+    )
+    with cluster, Client(cluster):
+        # One block of rows for each worker. Without persist, every product would rebuild them.
+        A = da.random.default_rng(0).standard_normal((20_000, 100), chunks=(10_000, -1)).persist()
+        wait(A)
+        truth = np.sin(np.linspace(0, 3, 100))
+        b = (A @ truth).compute() + np.random.default_rng(1).standard_normal(20_000)
+
+        path = lstrs.LeastSquaresPath(A, b, rtol=1e-6)
+        for radius in (10, 7, 5):
+            result = path.lstr(radius)
+            error = np.linalg.norm(result.x - truth) / np.linalg.norm(truth)
+            print(
+                f"radius {radius}: {result.status}, error {error:.3f}, {result.products} products"
+            )
+
+
+if __name__ == "__main__":
+    main()
