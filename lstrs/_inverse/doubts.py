@@ -6,39 +6,40 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.result import Status
+from .goal import Outcome
 from .result import TikhonovResult
 
-_NOISE_GROWTH = 1.3
+_SUSPECTS = {
+    "radius": "the radius looks too large",
+    "noise_norm": "noise_norm looks understated",
+}
 
 
-def doubts(result: TikhonovResult, interior_optimum: bool) -> Iterator[str]:
-    rule, mu = result.rule, result.multiplier
+def doubts(result: TikhonovResult, found: Outcome) -> Iterator[str]:
+    rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
     if not result.success:
         yield f"the solver stopped short ({result.status}). {result.message}"
-    elif rule == "radius":
-        if result.status is Status.INTERIOR:
-            yield (
-                f"the radius is so large that nothing is regularised: the least-squares solution "
-                f"has norm {result.x_norm:.6g}"
-            )
-        elif _past_the_corner(result):
-            yield "the radius looks too large: x lies past the L-curve's corner, among the noise"
-    elif rule == "noise_norm":
-        if mu == math.inf:
-            yield "noise_norm is so large that the data add nothing to the prior"
-        elif corner := _past_the_corner(result):
-            yield (
-                f"noise_norm looks understated: x lies past the L-curve's corner, among the "
-                f"noise; the misfit levels off near {corner:.4g}"
-            )
-    elif rule == "l_curve" and not (interior_optimum and _bends(result)):
-        yield "the L-curve has no corner; give noise_norm or use another rule"
-    elif not interior_optimum:
-        top = result.curve is None or mu >= result.curve.multipliers[-1]
-        cause = "may be all noise" if top else "may need no regularisation"
+    elif result.status is Status.INTERIOR:
         yield (
-            f"the optimum of {rule} is at the {'upper' if top else 'lower'} end of the range of "
-            f"multipliers; the data {cause}. Give noise_norm if you know it"
+            f"the radius is so large that nothing is regularised: the least-squares solution "
+            f"has norm {result.x_norm:.6g}"
+        )
+    elif rule == "noise_norm" and mu == math.inf:
+        yield "noise_norm is so large that the data add nothing to the prior"
+    elif rule == "l_curve" and not (found.interior_optimum and _bends(result)):
+        yield "the L-curve has no corner; give noise_norm or use another rule"
+    elif not found.interior_optimum:
+        top = curve is None or mu >= curve.multipliers[-1]
+        end, cause = ("upper", "be all noise") if top else ("lower", "need no regularisation")
+        yield (
+            f"the optimum of {rule} is at the {end} end of the range of multipliers; the data "
+            f"may {cause}. Give noise_norm if you know it"
+        )
+    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu)):
+        yield (
+            f"{_SUSPECTS.get(rule, f'the multiplier that {rule} chose looks too small')}: x may "
+            f"be mostly amplified noise. Its norm is {result.x_norm:.4g}, where a misfit of "
+            f"{safer.misfit:.4g} needs only {safer.norm:.4g}"
         )
 
 
@@ -47,21 +48,3 @@ def _bends(result: TikhonovResult) -> bool:
     if curve is None or curve.values is None:
         return False
     return bool(np.interp(result.multiplier, curve.multipliers, curve.values) > 0)
-
-
-def _past_the_corner(result: TikhonovResult) -> float | None:
-    """The misfit at a corner of the L-curve, if x lies well up the steep leg beyond it.
-
-    On that leg a smaller μ buys little misfit with much norm, so their product grows. The corner
-    is the product's local minimum (Regińska).
-    """
-    if result.curve is None or not result.misfit:
-        return None
-    larger = result.curve.multipliers > result.multiplier
-    misfits = result.curve.misfits[larger]
-    product = misfits / result.misfit * (result.curve.norms[larger] / (result.x_norm or 1.0))
-    rising = np.flatnonzero(np.diff(product) > 0)
-    if not len(rising):
-        return None
-    corner = rising[np.argmin(product[rising])]
-    return float(misfits[corner]) if product[corner] * _NOISE_GROWTH < 1 else None

@@ -34,6 +34,8 @@ _SKEW = 1e-4
 class KrylovPath:
     """The path of the projected problem. It keeps U as well as V only if asked for residuals."""
 
+    free_traces = True
+
     def __init__(self, form: StandardForm, b: Vector, options: Options, residuals: bool) -> None:
         self.main = Projection(form.A, b, options.max_vectors, options.seed)
         self.process = self.main.process

@@ -39,6 +39,9 @@ class Traces(NamedTuple):
 
 
 class Path(Protocol):
+    free_traces: bool
+    """Whether `traces` takes no products."""
+
     @property
     def scale(self) -> float:
         """The square of the largest singular value, roughly."""

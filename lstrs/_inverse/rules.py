@@ -54,6 +54,7 @@ class Rule(NamedTuple):
     label: str
     sign: int = 1  # of the criterion as people plot it
     needs_traces: bool = False
+    chance: float = 0.0  # a difference in the criterion that says nothing about μ
 
 
 RULES = {
@@ -61,5 +62,5 @@ RULES = {
     "gcv": Rule(gcv, "GCV function", needs_traces=True),
     "l_curve": Rule(l_curve, "curvature of the L-curve", sign=-1),
     "quasi_optimality": Rule(quasi_optimality, "quasi-optimality function"),
-    "ncp": Rule(ncp, "distance of the residual from white noise"),
+    "ncp": Rule(ncp, "distance of the residual from white noise", chance=0.25),
 }

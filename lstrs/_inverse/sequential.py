@@ -25,6 +25,8 @@ _STRIDE, _MARGIN = 10**0.5, 3  # a rule's grid, and the points that it keeps bey
 class SequentialPath:
     """`x` is the solution at `mu`, or the way there if a solve was interrupted."""
 
+    free_traces = False
+
     def __init__(
         self, problem: Problem, b: Vector, prior: Vector, nonnegative: bool, options: Options
     ) -> None:

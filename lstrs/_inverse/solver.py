@@ -74,7 +74,7 @@ class Solver:
             curve=None if found.survey is None else found.survey.curve(),
         )
         self._counted = monitor.products
-        warnings = list(doubts(result, found.interior_optimum))
+        warnings = list(doubts(result, found))
         if self._ambiguous:
             warnings.append("A and L share a null vector, so x is only one of many solutions")
         return replace(result, warnings=tuple(warnings))

@@ -21,6 +21,8 @@ from .survey import Survey
 class SpectralPath:
     """The path of a standard form in which `free` directions are fitted without penalty."""
 
+    free_traces = True
+
     def __init__(self, factors: Decomposition, b: Vector, free: int) -> None:
         self._factors, self._rows, self._free = factors, len(b), free
         kept = factors.values > factors.rounding

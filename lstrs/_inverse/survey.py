@@ -9,17 +9,19 @@ small, and a better value displaces the incumbent only if the data can support i
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import scipy.optimize
 
 from .path import Path, Point
 from .result import Curve
-from .rules import Rule
+from .rules import Rule, robust_gcv
 
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
 _FREEDOM = 0.1  # the share of the data that a trustworthy residual keeps
-_AMPLIFICATION = 1.5  # growth of ‖r‖·‖Lx‖ which shows that a smaller μ only adds noise
+_AMPLIFICATION = 1.2  # growth of ‖r‖·‖Lx‖ which shows that a smaller μ only adds noise
+_SAFER = 1.5  # a fall in ‖Lx‖, or in that product, which is worth a warning
 
 
 class Survey:
@@ -43,25 +45,59 @@ class Survey:
         return self._values[mu]
 
     def best(self) -> tuple[float, bool]:
-        """The best multiplier sampled, and whether it is a local optimum inside the range."""
-        mus = sorted(self.points, reverse=True)
-        values = [self._values[mu] for mu in mus]
-        dips = [mus[i] for i in range(1, len(mus) - 1) if _is_dip(*values[i - 1 : i + 2])]
-        if not dips:
-            return min(reversed(mus), key=self._values.__getitem__), False
-        best = dips[0]
+        """The best multiplier sampled, and whether it lies inside the range."""
+        mus, value = sorted(self.points, reverse=True), self._values.__getitem__
+        dips = [mus[i] for i in range(1, len(mus) - 1) if _is_dip(*map(value, mus[i - 1 : i + 2]))]
+        best = dips[0] if dips else min(reversed(mus), key=value)
         for mu in dips[1:]:
-            if self._values[mu] < self._values[best] and self._supported(mu, best):
+            if value(mu) < value(best) and self._supported(mu, best):
                 best = mu
-        return best, True
+        if self._rule is not None and self._rule.chance and self.corner_before(best):
+            best = next(mu for mu in mus if value(mu) <= value(best) + self._rule.chance)
+            return best, best < mus[0]
+        return best, bool(dips)
 
     def _supported(self, mu: float, incumbent: float) -> bool:
-        growth = math.prod(self.points[mu]) / math.prod(self.points[incumbent])
-        return growth <= _AMPLIFICATION and self._path.traces(mu).left >= _FREEDOM
+        noisier = self._growth(mu, incumbent) > _AMPLIFICATION and self.corner_before(mu)
+        return not noisier and self._path.traces(mu).left >= _FREEDOM
+
+    def corner_before(self, mu: float, growth: float = _AMPLIFICATION) -> Point | None:
+        """A corner of the L-curve, if mu lies well up the steep leg beyond it.
+
+        On that leg a smaller μ buys little misfit with much norm, so their product grows. The
+        corner is the product's local minimum (Regińska).
+        """
+        larger = sorted(m for m in self.points if m > mu and all(self.points[m]))
+        corners = [m for m, after in pairwise(larger) if self._growth(after, m) > 1]
+        corner = max(corners, key=lambda m: self._growth(mu, m), default=None)
+        return self.points[corner] if corner and self._growth(mu, corner) > growth else None
+
+    def safer_than(self, mu: float) -> Point | None:
+        """A point of much smaller norm that explains the data as well, if there is one.
+
+        In general form the L-curve often has no corner. Then robust GCV is the judge, provided
+        that it costs no products.
+        """
+        if mu not in self.points or not all(self.points[mu]):
+            return None
+        if (corner := self.corner_before(mu, _SAFER)) or not self._path.free_traces:
+            return corner
+        smaller = [m for m in self.points if _SAFER * self.points[m].norm < self.points[mu].norm]
+        scores = {m: robust_gcv(self._path, m) for m in smaller}
+        best = min(scores, key=scores.__getitem__, default=None)
+        better = best and _AMPLIFICATION * scores[best] < robust_gcv(self._path, mu)
+        return self.points[best] if best and better else None
+
+    def _growth(self, mu: float, reference: float) -> float:
+        here, there = self.points[mu], self.points[reference]
+        return here.misfit / there.misfit * (here.norm / there.norm)
 
     def refine(self, mu: float, tolerance: float) -> float:
-        """The optimum between the neighbours of a dip, to this tolerance in ln μ."""
-        below, above = max(m for m in self.points if m < mu), min(m for m in self.points if m > mu)
+        """If mu is a dip, the optimum between its neighbours, to this tolerance in ln μ."""
+        below = max((m for m in self.points if m < mu), default=mu)
+        above = min((m for m in self.points if m > mu), default=mu)
+        if not below < mu < above or not _is_dip(*(self._values[m] for m in (below, mu, above))):
+            return mu
         scratch, unit = Survey(self._path, self._rule), abs(self._values[mu]) or 1.0
         found = scipy.optimize.minimize_scalar(
             lambda t: min(scratch.add(mu * math.exp(t)) / unit, 1e100),
