@@ -15,9 +15,11 @@ _SUSPECTS = {
 }
 
 
-def doubts(result: TikhonovResult, found: Outcome) -> Iterator[str]:
+def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[str]:
     rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
-    if not result.success:
+    if result.status is Status.INTERIOR_NOT_SOLVED:
+        yield "the radius is so large that nothing would be regularised; reduce it"
+    elif not result.success:
         yield f"the solver stopped short ({result.status}). {result.message}"
     elif result.status is Status.INTERIOR:
         yield (
@@ -35,7 +37,9 @@ def doubts(result: TikhonovResult, found: Outcome) -> Iterator[str]:
             f"the optimum of {rule} is at the {end} end of the range of multipliers; the data "
             f"may {cause}. Give noise_norm if you know it"
         )
-    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu)):
+    # A seminorm also grows as the signal's finer features come in, so it has more leeway.
+    growth = 4.0 if general else 1.5
+    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu, growth)):
         yield (
             f"{_SUSPECTS.get(rule, f'the multiplier that {rule} chose looks too small')}: x may "
             f"be mostly amplified noise. Its norm is {result.x_norm:.4g}, where a misfit of "

@@ -114,17 +114,28 @@ class _Run:
         if probing and not explored:
             self.mu = mus[-1]
             return
-        for _ in range(2):
-            if probing and rule.needs_traces:
-                path.traces.resolve(mus[-1])
+        while True:  # each pass adds steps to the probes, which are bounded
             self.survey = Survey(path, rule, mus)
             self.mu, self.inside = self.survey.best()
             self.settled = self.inside or complete
-            accurate = Progress(path.process, self.mu).within(self.options.monitor.rtol)
-            if not (probing and self.settled and accurate and path.traces.sharpen(self.mu)):
+            if not (probing and rule.needs_traces and self._probe(mus[-1])):
                 break
-        if self.inside and self.survey is not None:
-            self.mu = self.survey.refine(self.mu, 1e-8)
+        self.mu = self.survey.refine(self.mu, 1e-8)
+
+    def _probe(self, lowest: float) -> bool:
+        """Improve the traces if they may have misled the rule, and say whether they changed.
+
+        An unresolved trace is too small, which flatters its μ. So an optimum around which they
+        are resolved is that of the full problem.
+        """
+        traces, depth = self.path.traces, max(self.mu / 10, lowest)
+        if traces.resolve(depth):
+            return True
+        accurate = Progress(self.path.process, self.mu).within(self.options.monitor.rtol)
+        if self.settled and accurate and traces.sharpen(self.mu):
+            traces.resolve(depth)
+            return True
+        return False
 
 
 def krylov(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:

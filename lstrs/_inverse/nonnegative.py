@@ -7,6 +7,8 @@ method's diagonal would smear, so each solve is short. If a round fails to lower
 projected search along its first step does, as in Moré and Toraldo's GPCG.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._core.blas import Vector, dot, norm
@@ -14,18 +16,20 @@ from .._core.monitor import Interrupted
 from .._core.result import Status
 from .stacked import Stacked
 
-_ROUNDS = 2000
 _REDUCTION = 1e-2  # of the gradient on a face that may not be the last
 
 
-def solve_nonnegative(K: Stacked, x: Vector, rhs: Vector, rtol: float) -> None:
-    """Move x ≥ 0 to the minimiser. It stays feasible if the run is interrupted."""
-    for _ in range(_ROUNDS):
+def solve_nonnegative(
+    K: Stacked, x: Vector, rhs: Vector, rtol: float, report: Callable[[], None]
+) -> None:
+    """Move x ≥ 0 to the minimiser, and `report` after each round, which may interrupt it."""
+    while True:
         residual = rhs - K.apply(x)
         descent = K.apply_transpose(residual)
         free = ((x > 0) | (descent > 0)).astype(float)
         if norm(free * descent) <= max(K.negligible(x, rtol), K.rounding(x, rhs)):
             return
+        K.options.monitor.check_limits()
         first = x.copy()
         K.improve(first, residual, rtol / 2, free, _REDUCTION)
         trial = first
@@ -35,7 +39,7 @@ def solve_nonnegative(K: Stacked, x: Vector, rhs: Vector, rtol: float) -> None:
         if _decrease(K, trial - x, descent) <= 0:
             trial = _search(K, x, first - x, descent)
         x[:] = trial
-    raise Interrupted(Status.STALLED)
+        report()
 
 
 def _decrease(K: Stacked, step: Vector, descent: Vector) -> float:

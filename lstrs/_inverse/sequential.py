@@ -43,20 +43,27 @@ class SequentialPath:
 
     def solve(self, mu: float) -> None:
         monitor, problem = self._options.monitor, self._problem
-        monitor.check_limits()
         self.mu, K = mu, Stacked(problem, mu, self._options)
         rhs = K.stack(self._b, problem.penalised(self._prior))
+
+        def report() -> None:
+            monitor.record(mu, self._norm())
+
         if self._nonnegative:
-            solve_nonnegative(K, self.x, rhs, self.rtol)
+            solve_nonnegative(K, self.x, rhs, self.rtol, report)
         else:
+            monitor.check_limits()
             K.improve(self.x, rhs - K.apply(self.x), self.rtol)
+            report()
         self._residual = self._b - problem.A.apply(self.x)
-        self.points[mu] = Point(norm(self._residual), norm(problem.penalised(self.x - self._prior)))
-        monitor.record(mu, self.points[mu].norm)
+        self.points[mu] = Point(norm(self._residual), self._norm())
+
+    def _norm(self) -> float:
+        return norm(self._problem.penalised(self.x - self._prior))
 
     def retreat(self, radius: float) -> None:
         """Draw an unfinished x back towards the prior until it is within the radius."""
-        size = norm(self._problem.penalised(self.x - self._prior))
+        size = self._norm()
         if size > radius:
             start = np.maximum(self._prior, 0) if self._nonnegative else self._prior
             self.x = start + (self.x - start) * (radius / size)
@@ -99,7 +106,7 @@ def sequential(path: SequentialPath, goal: Goal) -> Outcome:
         if goal.rule is not None:
             path.rtol, survey = max(rtol, _ROUGH), Survey(path, goal.rule)
             mu, inside = _walk(survey, path.scale)
-            mu = survey.refine(mu, 0.05) if inside else mu
+            mu = survey.refine(mu, 0.05)
             path.rtol = rtol
         else:
             mu = goal.multiplier(path, path.scale / 100, max(rtol, 1e-14), (_LOWEST, _HIGHEST))

@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.monitor import Interrupted
 from . import verdict
+from .bordered import bordered
 from .doubts import doubts
 from .goal import Goal, Outcome
 from .krylov import krylov
@@ -20,7 +21,7 @@ from .sequential import SequentialPath, sequential
 from .spectral import spectral
 from .standard import StandardForm
 
-METHODS = {"svd": spectral, "krylov": krylov}
+METHODS = {"svd": spectral, "krylov": krylov, "lstrs": bordered}
 
 _SVD_WORK, _SVD_ENTRIES = 1500**3, 3e7  # a second or two, and a few hundred megabytes
 _KRONECKER_SIDE = 6000
@@ -74,7 +75,7 @@ class Solver:
             curve=None if found.survey is None else found.survey.curve(),
         )
         self._counted = monitor.products
-        warnings = list(doubts(result, found))
+        warnings = list(doubts(result, found, general=problem.L is not None))
         if self._ambiguous:
             warnings.append("A and L share a null vector, so x is only one of many solutions")
         return replace(result, warnings=tuple(warnings))

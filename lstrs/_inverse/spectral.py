@@ -74,7 +74,7 @@ def spectral(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Out
         mu = goal.multiplier(path)
     else:
         mu, inside = survey.best()
-        mu = survey.refine(mu, 1e-8) if inside else mu
+        mu = survey.refine(mu, 1e-8)
     if mu < math.inf:
         survey.add(mu)
     return Outcome(path.solution(mu), mu, survey, interior_optimum=inside)

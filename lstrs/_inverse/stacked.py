@@ -12,6 +12,7 @@ from .problem import Options, Problem
 from .projection import Progress, Projection
 
 _MOST_STEPS = 20_000
+_CAUTION = 0.05  # for a Ritz value that has not yet come down to the least eigenvalue
 
 
 class Stacked:
@@ -38,7 +39,7 @@ class Stacked:
 
     def negligible(self, x: Vector, rtol: float) -> float:
         """The norm of a gradient that leaves an error of rtol·‖x‖."""
-        return rtol * self._least * norm(x)
+        return rtol * self._least * norm(x) * (1 if self.problem.L is None else _CAUTION)
 
     def rounding(self, x: Vector, rhs: Vector) -> float:
         """The rounding error in a gradient that is computed afresh."""

@@ -21,7 +21,7 @@ from .rules import Rule, robust_gcv
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
 _FREEDOM = 0.1  # the share of the data that a trustworthy residual keeps
 _AMPLIFICATION = 1.2  # growth of ‖r‖·‖Lx‖ which shows that a smaller μ only adds noise
-_SAFER = 1.5  # a fall in ‖Lx‖, or in that product, which is worth a warning
+_SAFER = 1.5  # a fall in ‖Lx‖ that is worth a warning
 
 
 class Survey:
@@ -72,7 +72,7 @@ class Survey:
         corner = max(corners, key=lambda m: self._growth(mu, m), default=None)
         return self.points[corner] if corner and self._growth(mu, corner) > growth else None
 
-    def safer_than(self, mu: float) -> Point | None:
+    def safer_than(self, mu: float, growth: float) -> Point | None:
         """A point of much smaller norm that explains the data as well, if there is one.
 
         In general form the L-curve often has no corner. Then robust GCV is the judge, provided
@@ -80,7 +80,7 @@ class Survey:
         """
         if mu not in self.points or not all(self.points[mu]):
             return None
-        if (corner := self.corner_before(mu, _SAFER)) or not self._path.free_traces:
+        if (corner := self.corner_before(mu, growth)) or not self._path.free_traces:
             return corner
         smaller = [m for m in self.points if _SAFER * self.points[m].norm < self.points[mu].norm]
         scores = {m: robust_gcv(self._path, m) for m in smaller}

@@ -70,8 +70,8 @@ def tikhonov(
         "auto" takes "svd" for a small matrix or a Kronecker blur of `regtools`, and otherwise
         "krylov". "lstrs" needs a radius, and works in fixed memory.
     rtol : float
-        The error allowed in x, or with L in L(x − prior), relative to its norm. For "lstrs" it
-        is that solver's `rtol`.
+        The error allowed in x, or with L in L(x − prior), relative to its norm. "lstrs" has no
+        bound on that error, and brings `kkt` down to rtol/10⁴ instead.
     max_products, max_iterations, time_limit : optional
         Limits on the whole call. By default each right-hand side gets 5000 iterations.
     max_vectors : int, optional

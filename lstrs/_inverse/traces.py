@@ -59,8 +59,9 @@ class TraceEstimate:
                 spent += share * dot(fitted, fitted)
         return Traces((left + unfitted) / rows, spent / rows)
 
-    def resolve(self, mu: float) -> None:
-        """Advance the probes until their quadrature holds down to mu."""
+    def resolve(self, mu: float) -> bool:
+        """Advance the probes until their quadrature holds down to mu; say if any had to."""
+        advanced = False
         if not self._probes and not self._final:
             self._known, self._probes = np.zeros(0), [self._data_probe()]
         known = float(np.sum(self._known**2 / (self._known**2 + mu))) / self._dimension
@@ -77,6 +78,8 @@ class TraceEstimate:
                 self._options.monitor.check_time()
                 probe.extend()
                 progress.catch_up()
+                advanced = True
+        return advanced
 
     def sharpen(self, mu: float) -> bool:
         """Once μ is roughly known, draw better probes if the first is too noisy; say if so."""
