@@ -104,12 +104,8 @@ def l2rt(
 
     Parameters
     ----------
-    A, b, **options
-        As for `lstr`.
-    sigma : float
-        Above 0.
-    p : float
-        At least 2.
+    A, b, sigma, p, **options
+        As for `lsrt`, but every p stores the basis.
     shift : float
         At least 0.
 
