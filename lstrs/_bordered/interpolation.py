@@ -1,7 +1,7 @@
 """The next α, from rational models of φ(λ) = gᵀ(H − λI)†g (sections 3.1 and 3.2).
 
-Each model is solved for the λ̂ at which its slope is Δ², and gives α = λ̂ + φ̂(λ̂). Where a
-formula breaks down the answer is NaN, which the safeguard replaces.
+Each model is solved for the λ̂ at which its slope is Δ², and gives α = λ̂ + φ̂(λ̂); λ̂ is
+kept below a ceiling. Where a formula breaks down the answer is NaN, for the safeguard.
 """
 
 import math
@@ -9,21 +9,25 @@ import math
 from .pairs import Pair
 
 
-def one_point(point: Pair, radius: float) -> float:
+def one_point(point: Pair, radius: float, ceiling: float) -> float:
     """Equation (8): the model γ²/(δ − λ) that matches φ and φ′ at one iterate."""
     r = point.norm
     if not r:
         return math.nan
-    return point.alpha + point.phi / r * (radius - r) / radius * (radius + 1 / r)
+    gamma = point.phi / r
+    pole = point.value + gamma / r
+    if pole - gamma / radius > ceiling:
+        return ceiling + gamma * gamma / (pole - ceiling)
+    return point.alpha + gamma * (radius - r) / radius * (radius + 1 / r)
 
 
-def two_point(a: Pair, b: Pair, radius: float, delta_upper: float) -> float:
+def two_point(a: Pair, b: Pair, radius: float, ceiling: float) -> float:
     """Equation (9): that model plus a straight line, through the older iterate a and newer b."""
     ra, rb, step = a.norm, b.norm, b.value - a.value
-    estimate = delta_upper
+    estimate = ceiling
     if denominator := radius * (rb - ra):
         numerator = a.value * ra * (rb - radius) + b.value * rb * (radius - ra)
-        estimate = min(numerator / denominator, delta_upper)
+        estimate = min(numerator / denominator, ceiling)
     if not step:
         return math.nan
     omega = (b.value - estimate) / step

@@ -30,9 +30,9 @@ def iterate(
             return outcome
         bracket.narrow(point.alpha, too_small=point is pairs[0] and point.norm < tests.radius)
         if previous is None:
-            alpha = one_point(point, tests.radius)
+            alpha = one_point(point, tests.radius, bracket.ceiling)
         else:
-            alpha = two_point(previous, point, tests.radius, bracket.delta_upper)
+            alpha = two_point(previous, point, tests.radius, bracket.highest)
         alpha, previous = bracket.safeguard(alpha, previous, point), point
 
 

@@ -10,10 +10,12 @@ from .pairs import Pair
 class Bracket:
     """[αL, αU], the bound δU on the lowest eigenvalue of H, and the pairs at the two ends.
 
-    `inner` and `outer` are the latest lowest pairs with ‖x‖ below and above the radius.
+    `inner` and `outer` are the latest lowest pairs with ‖x‖ below and above the radius. No step
+    aims at a λ above `ceiling`.
     """
 
-    def __init__(self, delta_upper: float, g_norm: float, radius: float) -> None:
+    def __init__(self, delta_upper: float, g_norm: float, radius: float, ceiling: float = math.inf) -> None:
+        self.ceiling = ceiling
         self.delta_upper, self._g_norm, self._radius = delta_upper, g_norm, radius
         # The margin keeps the bound true when ‖g‖Δ is lost in the rounding of δU.
         self.lower, self.upper = -math.inf, delta_upper + g_norm * radius
@@ -38,6 +40,11 @@ class Bracket:
             self.upper = min(self.upper, alpha)
 
     @property
+    def highest(self) -> float:
+        """The greatest λ worth aiming at."""
+        return min(self.delta_upper, self.ceiling)
+
+    @property
     def middle(self) -> float:
         return (self.lower + self.upper) / 2
 
@@ -48,7 +55,7 @@ class Bracket:
         """Figure 4. The ends count as outside once they have been tried."""
         base = point if previous is None or point.norm < previous.norm else previous
         tried = [pair.alpha for pair in (self.inner, self.outer) if pair is not None]
-        for candidate in (alpha, tangent(base, self.delta_upper)):
+        for candidate in (alpha, tangent(base, self.highest)):
             if self.lower <= candidate <= self.upper and candidate not in tried:
                 return candidate
         return self.middle

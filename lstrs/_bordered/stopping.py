@@ -97,14 +97,14 @@ class Tests:
             or self.corrected(bracket.inner, bracket.outer)
             or self.corrected(point, bracket.outer)
         )
-        if outcome is None:
-            return self.last_resort(point, bracket) if bracket.closed(self.interval) else None
-        if outcome.value > 0:  # a positive multiplier on the boundary: the minimiser is inside
+        if outcome is None and bracket.closed(self.interval):
+            outcome = self.last_resort(point, bracket)
+        if outcome and outcome.value > 0:  # λ > 0 on the boundary: the minimiser is inside
             return outcome._replace(status=Status.INTERIOR)
         return outcome
 
     def interior(self, pair: Pair) -> Outcome | None:
-        if pair.norm < self.radius and pair.value > -self.zero:
+        if pair.norm < self.radius and pair.value - pair.error > -self.zero:
             return Outcome(Status.INTERIOR, pair.u / pair.nu, pair.value, self.goal, pair)
         return None
 
@@ -143,10 +143,10 @@ class Tests:
         return None
 
     def corrected(self, inside: Pair | None, outer: Pair | None) -> Outcome | None:
-        """The hard-case correction, taken as soon as it is accurate enough."""
+        """The hard-case correction, by default as soon as it is accurate enough."""
         if inside is None or outer is None or inside.norm >= self.radius:
             return None
-        if not (self.correction or self.usable(outer)):
+        if self.tolerances.alpha is not None or not (self.correction or self.usable(outer)):
             return None
         if abs(outer.value - inside.value) * (self.radius - inside.norm) > 2 * self.goal:
             return None  # saves forming a step whose residual is at least this
@@ -154,9 +154,11 @@ class Tests:
         return outcome if outcome.residual <= self.goal else None
 
     def last_resort(self, point: Pair, bracket: Bracket) -> Outcome:
-        """The interval is too small, and no test holds."""
+        """The interval is too small, and no other test holds (section 3.5.4)."""
         if self.correction and bracket.outer is not None and point.norm < self.radius:
             outcome = self._correct(point, bracket.outer)
+            if outcome.residual <= self.goal:
+                return outcome
         else:
             factor = 1 / point.nu if point.norm < self.radius else self.radius / point.u_norm
             residual = self.g_norm * abs(1 - factor * point.nu) + factor * point.error

@@ -104,7 +104,7 @@ def lstrs(
     # eigsh holds its basis twice when it extracts the eigenvectors.
     built_in = {
         "arpack": Arpack(vectors // 2, restarts=13 if heuristics else 300),
-        "tchebyshev": Tchebyshev(max(vectors // 4, 4), degree=degree),
+        "tchebyshev": Tchebyshev(vectors // 2, degree=degree),
     }
     return BorderedSolve(scaled, built_in.get(eigensolver)).run("lstrs")
 
