@@ -55,11 +55,8 @@ class BorderedSolve:
         g_norm = problem.g_norm / units.gradient
         tests = scaled.tests(g_norm, self.scale, share=0.8)
         delta_upper, alpha = scaled.delta_upper(rayleigh), None
-        # No solution has λ > 0. The paper aims there all the same, into the cluster of an
-        # ill-posed problem, where one iterative solve can cost more than all the others.
-        ceiling = 0.0 if isinstance(spectrum, Inexact) else math.inf
         for attempt in range(_ATTEMPTS):
-            bracket = Bracket(delta_upper, g_norm, scaled.radius, ceiling)
+            bracket = Bracket(delta_upper, g_norm, scaled.radius, isinstance(spectrum, Inexact))
             alpha = scaled.first_alpha(bracket) if alpha is None else min(alpha, bracket.upper)
             if isinstance(spectrum, Inexact):
                 spectrum.bind(bracket, tests)

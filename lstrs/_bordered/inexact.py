@@ -55,14 +55,16 @@ class Inexact:
         final = tests.goal / (4 * math.hypot(1, tests.radius))
         loosest = _LOOSEST * (B.interval[1] - B.interval[0]) if self.adaptive else 0.0
         tolerance = max(min(self._tolerance, loosest), final)
+        error = math.inf
         for _ in range(_REFINEMENTS):
             pairs = self._solve(B, settings.pairs if self._both else 1, tolerance)
-            error = max(pair.error for pair in pairs)
+            before, error = error, max(pair.error for pair in pairs)
             if self._second and not self._both and not tests.usable(pairs[0]):
-                self._both = True
+                self._both, error = True, math.inf
                 continue
             needed, distance = self._needed(pairs)
-            if error <= max(needed, final) or (error > 100 * tolerance and settings.heuristics):
+            failed = error > 10 * tolerance and (settings.heuristics or error > before / 2)
+            if failed or error <= max(needed, final):
                 break
             tolerance = max(min(needed, tolerance) / 4, final / 4)
         self._tolerance = needed * min(distance, 0.25)

@@ -30,9 +30,9 @@ def iterate(
             return outcome
         bracket.narrow(point.alpha, too_small=point is pairs[0] and point.norm < tests.radius)
         if previous is None:
-            alpha = one_point(point, tests.radius, bracket.ceiling)
+            alpha = one_point(point, tests.radius, bracket.ceiling(point))
         else:
-            alpha = two_point(previous, point, tests.radius, bracket.highest)
+            alpha = two_point(previous, point, tests.radius, bracket.highest(point))
         alpha, previous = bracket.safeguard(alpha, previous, point), point
 
 

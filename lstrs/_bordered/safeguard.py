@@ -10,12 +10,11 @@ from .pairs import Pair
 class Bracket:
     """[αL, αU], the bound δU on the lowest eigenvalue of H, and the pairs at the two ends.
 
-    `inner` and `outer` are the latest lowest pairs with ‖x‖ below and above the radius. No step
-    aims at a λ above `ceiling`.
+    `inner` and `outer` are the latest lowest pairs with ‖x‖ below and above the radius.
     """
 
-    def __init__(self, delta_upper: float, g_norm: float, radius: float, ceiling: float = math.inf) -> None:
-        self.ceiling = ceiling
+    def __init__(self, delta_upper: float, g_norm: float, radius: float, cautious: bool = False) -> None:
+        self._cautious = cautious
         self.delta_upper, self._g_norm, self._radius = delta_upper, g_norm, radius
         # The margin keeps the bound true when ‖g‖Δ is lost in the rounding of δU.
         self.lower, self.upper = -math.inf, delta_upper + g_norm * radius
@@ -39,10 +38,17 @@ class Bracket:
         else:
             self.upper = min(self.upper, alpha)
 
-    @property
-    def highest(self) -> float:
-        """The greatest λ worth aiming at."""
-        return min(self.delta_upper, self.ceiling)
+    def ceiling(self, point: Pair) -> float:
+        """How near to zero a `cautious` search aims its next λ.
+
+        The paper aims at zero and beyond, into the cluster of an ill-posed problem, where one
+        call of an iterative eigensolver can cost a hundred times more than all the others.
+        """
+        return min(point.value, 0.0) / 20 if self._cautious else math.inf
+
+    def highest(self, point: Pair) -> float:
+        """The greatest λ worth aiming at from this point."""
+        return min(self.delta_upper, self.ceiling(point))
 
     @property
     def middle(self) -> float:
@@ -55,7 +61,7 @@ class Bracket:
         """Figure 4. The ends count as outside once they have been tried."""
         base = point if previous is None or point.norm < previous.norm else previous
         tried = [pair.alpha for pair in (self.inner, self.outer) if pair is not None]
-        for candidate in (alpha, tangent(base, self.highest)):
+        for candidate in (alpha, tangent(base, self.highest(point))):
             if self.lower <= candidate <= self.upper and candidate not in tried:
                 return candidate
         return self.middle
