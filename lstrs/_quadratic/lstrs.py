@@ -103,7 +103,7 @@ def lstrs(
         return SubspaceSolve(scaled, precondition).run("lstrs", first)
     # eigsh holds its basis twice when it extracts the eigenvectors.
     built_in = {
-        "arpack": Arpack(vectors // 2, restarts=13 if heuristics else 300),
+        "arpack": Arpack(vectors // 2, restarts=13) if heuristics else Arpack(vectors // 2),
         "tchebyshev": Tchebyshev(vectors // 2, degree=degree),
     }
     return BorderedSolve(scaled, built_in.get(eigensolver)).run("lstrs")

@@ -20,7 +20,7 @@ class Arpack:
     """`size` is the number of Lanczos vectors."""
 
     size: int
-    restarts: int = 300
+    restarts: int = 1000
 
     def __call__(
         self, B: Bordered, k: int, start: Vector, tolerance: float, /
@@ -77,7 +77,7 @@ class Tchebyshev(Arpack):
                 older, newer = newer, following
             return newer
 
-        return self._largest(B, filtered, k, start, 0.5 * tolerance / (high - low))
+        return self._largest(B, filtered, k, start, 2 * tolerance / (high - low))
 
 
 def _ritz_pair(B: Bordered, start: Vector, steps: int) -> tuple[Vector, Matrix]:
