@@ -5,12 +5,14 @@ from ._inverse import Curve, RegularisationWarning, TikhonovResult, difference_m
 from ._linear import (
     LeastSquaresPath,
     Request,
+    check_adjoint,
     l2rt,
     l2rt_reverse,
     lsrt,
     lsrt_reverse,
     lstr,
     lstr_reverse,
+    read_specfile,
 )
 from ._quadratic import (
     Eigensolver,
@@ -23,10 +25,13 @@ from ._quadratic import (
     solve,
     steihaug,
 )
+from ._study import Comparison, Diagnosis, compare, diagnose
 from ._version import __version__
 
 __all__ = [
+    "Comparison",
     "Curve",
+    "Diagnosis",
     "Eigensolver",
     "Iteration",
     "LeastSquaresPath",
@@ -38,6 +43,9 @@ __all__ = [
     "TikhonovResult",
     "Tolerances",
     "__version__",
+    "check_adjoint",
+    "compare",
+    "diagnose",
     "difference_matrix",
     "glrt",
     "gltr",
@@ -49,6 +57,7 @@ __all__ = [
     "lstr_reverse",
     "lstrs",
     "more_sorensen",
+    "read_specfile",
     "solve",
     "steihaug",
     "tikhonov",

@@ -16,7 +16,10 @@ from scipy.linalg.lapack import dsyev
 from .._core.blas import Matrix, Vector, norm
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
+from .._krylov.pencils import Tridiagonal
 from .._krylov.quadratic import Point, Quadratic
+from .._krylov.secular import solve_secular
+from .._krylov.targets import Ball
 from .._krylov.window import SMALLEST_WINDOW, Window
 from .preconditioner import Preconditioner
 from .settings import vector_budget
@@ -48,9 +51,13 @@ class RestartedSolve(ABC):
         self._window: Window | None = None
         self._injected = -1  # the certificate's step count when its vector was last added
 
-    @abstractmethod
     def minimise(self) -> Projected:
         """Solve the projected problem, whose eigenpairs are `ritz_values` and `ritz_vectors`."""
+        values, Q = self.ritz_values, self.ritz_vectors
+        diagonal = Tridiagonal(values, np.zeros(len(values) - 1), self.scale)
+        rtol = 0.05 * self.monitor.rtol
+        y, mu, status = solve_secular(diagonal, self.space.g @ Q, Ball(self.radius), rtol)
+        return Projected(Q @ y, mu, status)
 
     @abstractmethod
     def keep(self, y: Vector) -> Matrix:
@@ -75,7 +82,7 @@ class RestartedSolve(ABC):
             status, point = stop.status, problem.origin()
             if space.size:
                 self._decompose()
-                point = space.point(*self.minimise()[:2])
+                point = space.point(*RestartedSolve.minimise(self)[:2])
         certified = self.certificate is not None and problem.solves(point, self.scale)
         return problem.result(method, point, status, certified)
 

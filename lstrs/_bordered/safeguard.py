@@ -13,7 +13,9 @@ class Bracket:
     `inner` and `outer` are the latest lowest pairs with ‖x‖ below and above the radius.
     """
 
-    def __init__(self, delta_upper: float, g_norm: float, radius: float, cautious: bool = False) -> None:
+    def __init__(
+        self, delta_upper: float, g_norm: float, radius: float, cautious: bool = False
+    ) -> None:
         self._cautious = cautious
         self.delta_upper, self._g_norm, self._radius = delta_upper, g_norm, radius
         # The margin keeps the bound true when ‖g‖Δ is lost in the rounding of δU.
@@ -21,6 +23,8 @@ class Bracket:
         self.upper += 16 * EPS * abs(delta_upper)
         self.inner: Pair | None = None
         self.outer: Pair | None = None
+        self._widths: list[float] = []
+        self._moves: list[float] = []
 
     def learn(self, lowest: Pair) -> None:
         """Take in what any solve shows, usable or not."""
@@ -59,9 +63,24 @@ class Bracket:
 
     def safeguard(self, alpha: float, previous: Pair | None, point: Pair) -> float:
         """Figure 4. The ends count as outside once they have been tried."""
+        self._widths.append(self.upper - self.lower)
+        if previous is not None:
+            self._moves.append(abs(point.alpha - previous.alpha))
+        if self._creeping():
+            return self.middle
         base = point if previous is None or point.norm < previous.norm else previous
         tried = [pair.alpha for pair in (self.inner, self.outer) if pair is not None]
         for candidate in (alpha, tangent(base, self.highest(point))):
             if self.lower <= candidate <= self.upper and candidate not in tried:
                 return candidate
         return self.middle
+
+    def _creeping(self) -> bool:
+        """Whether three iterations have halved neither the interval nor the steps.
+
+        The figure has no such test, and near a weak pole it can take thousands of tiny steps.
+        """
+        moves, widths = self._moves, self._widths
+        if len(moves) < 6:
+            return False
+        return widths[-1] > widths[-4] / 2 and max(moves[-3:]) > max(moves[-6:-3]) / 2

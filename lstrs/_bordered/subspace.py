@@ -13,9 +13,6 @@ from scipy.linalg.lapack import dposv
 from .._core.blas import Matrix, Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
-from .._krylov.pencils import Tridiagonal
-from .._krylov.secular import solve_secular
-from .._krylov.targets import Ball
 from .eigensolvers import Dense
 from .iteration import MAX_ITERATIONS, iterate
 from .pairs import Pair
@@ -52,21 +49,14 @@ class SubspaceSolve(RestartedSolve):
         self._alpha, status = outcome.lowest.alpha, outcome.status
         y, mu, excess = outcome.x * units.length, -outcome.value * units.curvature, 0.0
         if status is Status.INTERIOR:
-            y, mu, status = self._interior()
+            # What CG would find, but the projected matrix may be singular to rounding.
+            y, mu, status = super().minimise()[:3]
+            if status is Status.INTERIOR and not scaled.settings.interior:
+                status = Status.INTERIOR_NOT_SOLVED
         elif outcome.residual > tests.goal:
             excess = norm(space.H @ y + mu * y + space.g)
         alpha = -mu - dot(space.g, y)
         return Projected(y, mu, status, alpha, excess)
-
-    def _interior(self) -> tuple[Vector, float, Status]:
-        """What CG would find, directly: the projected matrix may be singular to rounding."""
-        values, Q = self.ritz_values, self.ritz_vectors
-        diagonal = Tridiagonal(values, np.zeros(len(values) - 1), self.scale)
-        rtol = 0.05 * self.monitor.rtol
-        y, mu, status = solve_secular(diagonal, self.space.g @ Q, Ball(self.radius), rtol)
-        if status is Status.INTERIOR and not self.scaled.settings.interior:
-            status = Status.INTERIOR_NOT_SOLVED
-        return Q @ y, mu, status
 
     def keep(self, y: Vector) -> Matrix:
         """The last two solutions carry CG's recurrence across a restart."""

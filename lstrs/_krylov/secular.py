@@ -77,7 +77,8 @@ def solve_secular(
             w = solve(y / length)
             newton = target.newton(mu, length, length / dot(y, w))
         if length > radius:
-            if (newton - mu) * length <= allowed or newton - mu <= tiny:
+            # From much further out, the step back to the boundary would cancel.
+            if length <= 2 * radius and (newton - mu) * length <= 2 * allowed:
                 size = norm(w)
                 tau = step_to_sphere(dot(w, y) / size, radius * radius - length * length)
                 if tau is not None and abs(tau) <= allowed * size:

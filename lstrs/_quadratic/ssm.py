@@ -4,25 +4,23 @@ Each iteration minimises over the span of the iterate, the gradient, an estimate
 eigenvector, and a step of sequential quadratic programming found by MINRES.
 """
 
+import math
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
-from .._bordered.restarted import Projected, RestartedSolve
+from .._bordered.restarted import RestartedSolve
 from .._core.blas import Matrix, Vector, dot, norm
 from .._core.matrices import Product
-from .._krylov.pencils import Explicit
-from .._krylov.secular import solve_secular
-from .._krylov.targets import Ball
 
 _STARTUP = 10  # Krylov steps, for a multiplier worth starting Newton's method from
 
 
 class SequentialSubspace(RestartedSolve):
-    def minimise(self) -> Projected:
-        space, rtol = self.space, 0.05 * self.monitor.rtol
-        guess = self.monitor.history[-1].multiplier if self.monitor.history else 0.0
-        pencil = Explicit(space.H)
-        return Projected(*solve_secular(pencil, space.g, Ball(self.radius), rtol, guess=guess))
+    # SciPy's MINRES stops on a backward error, which for an ill-conditioned system says little
+    # of the residual. Its tolerance is lowered by this factor whenever a step disappoints.
+    _caution = 1.0
+    _promised = math.inf
 
     def keep(self, y: Vector) -> Matrix:
         return np.column_stack([y, self.ritz_vectors[:, 0]])
@@ -65,5 +63,9 @@ class SequentialSubspace(RestartedSolve):
         inverse = tangential(lambda v: self.precondition(v, mu) / gain, normal=1.0)
         # The forcing term makes the convergence superlinear, and stops short of waste.
         forcing = max(min(0.03, (size / problem.g_norm) ** 0.5), 0.3 * self.goal(y, mu) / size)
+        if size > self._promised:
+            self._caution = max(self._caution / 4, 1e-12)
+        self._promised = max(0.5, forcing) * size
+        forcing *= self._caution
         steps = min(2 * problem.size, 1000)
         return minres(tangential(shifted, 0.0), right, rtol=forcing, maxiter=steps, M=inverse)[0]
