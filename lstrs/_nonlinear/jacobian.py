@@ -1,0 +1,100 @@
+"""A Jacobian of any kind, with the norms of its columns."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._core import checks
+from .._core.blas import Vector, dot, norm
+from .._core.operators import Operator, as_operator
+
+_PROBES = 8
+
+
+class Jacobian:
+    """`value` is an array, a CSR array or a LinearOperator; all three multiply by `@`."""
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.shape = value, value.shape
+        self.dense = isinstance(value, np.ndarray)
+        self.explicit = self.dense or sp.issparse(value)
+
+    @cached_property
+    def transpose(self) -> Any:
+        return self.value.T
+
+    def normal(self, v: Vector) -> Vector:
+        """JᵀJv."""
+        return self.transpose @ (self.value @ v)
+
+    def column_norms(self, seed: int | None = 0) -> Vector:
+        """Exact for a matrix; for an operator, estimated from a few random products."""
+        if self.explicit:
+            return column_norms(self.value)
+        rng, norms = checks.generator(seed), np.zeros(self.shape[1])
+        for _ in range(_PROBES):
+            np.hypot(norms, self.transpose @ rng.standard_normal(self.shape[0]), norms)
+        return norms / math.sqrt(_PROBES)
+
+    def divided(self, scale: Vector) -> "Jacobian":
+        """J·diag(scale)⁻¹."""
+        J = self.value
+        if self.dense:
+            return Jacobian(J / scale)
+        if self.explicit:
+            return Jacobian(sp.csr_array((J.data / scale[J.indices], J.indices, J.indptr), J.shape))
+        return Jacobian(
+            LinearOperator(
+                J.shape, lambda v: J.matvec(v / scale), lambda u: J.rmatvec(u) / scale, dtype=float
+            )
+        )
+
+    def sensitivity(self, f: Vector, x: Vector, columns: Vector) -> float:
+        """|f|ᵀ|J||x|: how far the cost moves when each term of each residual is rounded."""
+        if self.explicit:
+            return dot(np.abs(f), abs(self.value) @ np.abs(x))
+        return norm(f) * norm(columns * x)
+
+    def operator(self) -> Operator:
+        return as_operator(self.value, "jac")
+
+
+def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:
+    """What the user's `jac` returned, as our own copy. It may hold NaN or infinity."""
+    if sp.issparse(value):
+        checks.refuse_complex(value.dtype, "jac")
+        value = sp.csr_array(value, dtype=float, copy=True)
+        value.sum_duplicates()
+    elif hasattr(value, "matvec") or (isinstance(value, tuple) and any(map(callable, value))):
+        J = as_operator(value, "jac", rows=shape[0], rows_from="fun(x)")
+        value = LinearOperator(J.shape, J.apply, J.apply_transpose, dtype=float)
+    else:
+        value = np.array(checks.real_array(value, "jac"))
+        if value.ndim < 2 and 1 in shape and value.size == max(shape):
+            value = value.reshape(shape)
+    if value.shape != shape:
+        raise ValueError(
+            f"jac must return shape {shape}, a row for each residual and a column for each "
+            f"unknown, got {value.shape}"
+        )
+    return Jacobian(value)
+
+
+def column_norms(matrix: Any) -> Vector:
+    """Of an array or CSR array; the slower sum runs only where squares may leave the range."""
+    dense = isinstance(matrix, np.ndarray)
+    if dense:
+        squares = np.einsum("ij,ij->j", matrix, matrix)
+    else:
+        squares = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
+    if squares.min() > 1e-280 and squares.max() < 1e280:
+        return np.sqrt(squares)
+    if dense:
+        return np.hypot.reduce(matrix, axis=0, initial=0.0)
+    norms = np.zeros(matrix.shape[1])
+    np.hypot.at(norms, matrix.indices, matrix.data)
+    return norms

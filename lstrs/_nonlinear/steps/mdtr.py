@@ -1,0 +1,65 @@
+"""MDTR: a dog-leg whose first legs are m steps of CG (Algorithm 2.1 of Lukšan)."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from ..._core.blas import EPS, Matrix, Vector, dot, norm
+from ..._krylov.cg import TruncatedCG
+from .model import Model, Stepper, run_cg
+
+
+def mdtr(model: Model, steps: int, modified: bool, min_pivot: float | None) -> Stepper:
+    """Without `min_pivot`, the paper's ω₁, each pivot's floor is relative to its own column."""
+    g = model.g
+
+    @cache
+    def newton() -> Vector:
+        A = model.A.operator().dense('method="mdtr"', 'use method="lctr"', copies=3)
+        B = A.T @ A
+        diagonal = B.diagonal()
+        if min_pivot is None:
+            floors = 100 * EPS * np.where(diagonal > 0, diagonal, 1.0)
+        else:
+            floors = np.full(len(g), min_pivot * max(diagonal.max(), 1.0))
+        return dpotrs(gill_murray(B, floors), -g, lower=True)[0]
+
+    def step(radius: float) -> tuple[Vector, bool]:
+        cg = TruncatedCG(model.A.normal, g, radius)
+        d, solved = run_cg(cg, model._replace(forcing=EPS), steps)
+        if cg.blocked or solved:
+            return d, solved
+        s = newton()
+        length = norm(s)
+        if length <= radius:
+            return s, True
+        share = min(max(dot(d, g) / dot(s, g), radius / length), 1.0) if modified else 1.0
+        return _to_boundary(d, share * s - d, radius), False
+
+    return step
+
+
+def gill_murray(B: Matrix, floors: Vector) -> Matrix:
+    """The lower Cholesky factor of B + E, where E is diagonal and 0 if B is safely definite."""
+    lower, info = dpotrf(B, lower=True)
+    if not info and (lower.diagonal() ** 2 >= floors).all():
+        return lower
+    n = len(B)
+    bound = max(np.abs(B.diagonal()).max(), np.abs(B).max() / n, floors.min())
+    lower = np.zeros((n, n), order="F")
+    for j in range(n):
+        column = B[j:, j] - lower[j:, :j] @ lower[j, :j]
+        pivot = max(abs(column[0]), np.abs(column[1:]).max(initial=0) ** 2 / bound, floors[j])
+        column[0] = pivot
+        lower[j:, j] = column / np.sqrt(pivot)
+    return lower
+
+
+def _to_boundary(d: Vector, p: Vector, radius: float) -> Vector:
+    """d + tp with t ≥ 0 and norm `radius`."""
+    if not (length := norm(p)):
+        return d
+    slope, room = dot(d, p) / length, max(radius * radius - dot(d, d), 0.0)
+    root = np.sqrt(slope * slope + room)
+    return d + (room / (slope + root) if slope > 0 else root - slope) / length * p
