@@ -8,6 +8,7 @@ import numpy as np
 from .._core.result import Status
 from .goal import Outcome
 from .result import TikhonovResult
+from .rules import RULES
 
 _SUSPECTS = {
     "radius": "the radius looks too large",
@@ -17,6 +18,7 @@ _SUSPECTS = {
 
 def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[str]:
     rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
+    misfit = result.misfit or 0.0
     if result.status is Status.INTERIOR_NOT_SOLVED:
         yield "the radius is so large that nothing would be regularised; reduce it"
     elif not result.success:
@@ -36,6 +38,11 @@ def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[st
         yield (
             f"the optimum of {rule} is at the {end} end of the range of multipliers; the data "
             f"may {cause}. Give noise_norm if you know it"
+        )
+    elif rule in RULES and not general and curve and misfit > 0.7 * curve.misfits[-1]:
+        yield (
+            f"{rule} takes most of the data for noise, as it may when A is well conditioned and "
+            f"has no spare rows. Give noise_norm if you know it"
         )
     # A seminorm also grows as the signal's finer features come in, so it has more leeway.
     growth = 4.0 if general else 1.5

@@ -14,7 +14,6 @@ from regtools._memory import require_memory
 
 from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
-from .._core.result import Status
 from .._krylov.basis import Basis
 from .._krylov.golub_kahan import drive
 from .goal import Goal, Outcome
@@ -28,7 +27,6 @@ from .traces import TraceEstimate
 _RESOLVED = 3e-2  # an error in x that leaves about its square in the norms
 _EXPLORED = 32  # steps before a rule may settle, since a gap in the spectrum can mimic an optimum
 _GROWTH = 1.25  # of the space between choices of μ
-_SKEW = 1e-4
 
 
 class KrylovPath:
@@ -95,8 +93,7 @@ class _Run:
             monitor.check_limits()
             with self.options.reserve(process.cost(process.steps + 1)):
                 self.path.extend()
-                if process.skew > _SKEW * process.gain:
-                    raise Interrupted(Status.WRONG_ADJOINT)
+                self.path.main.check_adjoint(process.gain)
                 progress.catch_up()
                 ripe = self.settled and progress.within(monitor.rtol)
                 if ripe or process.steps >= due or process.exhausted:
@@ -117,7 +114,7 @@ class _Run:
         while True:  # each pass adds steps to the probes, which are bounded
             self.survey = Survey(path, rule, mus)
             self.mu, self.inside = self.survey.best()
-            self.settled = self.inside or complete
+            self.settled = complete or (self.inside and not self.survey.promising_below(self.mu))
             if not (probing and rule.needs_traces and self._probe(mus[-1])):
                 break
         self.mu = self.survey.refine(self.mu, 1e-8)

@@ -12,9 +12,14 @@ import numpy as np
 import scipy.linalg
 
 from .._core.blas import EPS, Vector
+from .._core.monitor import Interrupted
 from .._core.operators import Operator
+from .._core.result import Status
 from .._krylov.bidiagonal import Bidiagonal, Point, Recurrence
 from .._krylov.golub_kahan import GolubKahan, drive
+
+SKEW = 1e-4
+"""More error in the adjoint than products in single precision can explain."""
 
 _NOISE = 16 * EPS
 
@@ -67,6 +72,11 @@ class Projection:
 
     def extend(self) -> None:
         drive(self.A, self.process.extend())
+
+    def check_adjoint(self, gain: float) -> None:
+        """Interrupt the run if the products so far belie the transpose of an A of this norm."""
+        if self.process.skew > SKEW * gain:
+            raise Interrupted(Status.WRONG_ADJOINT)
 
     def at(self, mu: float) -> Point:
         """The projected solution, after at least one step."""

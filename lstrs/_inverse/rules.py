@@ -43,7 +43,7 @@ def quasi_optimality(path: Path, mu: float) -> float:
 def ncp(path: Path, mu: float) -> float:
     """The distance of the residual's normalised cumulative periodogram from white noise's."""
     r = path.residual(mu)
-    power = np.cumsum(np.abs(scipy.fft.rfft(r / norm(r))[1:]) ** 2)
+    power = np.cumsum(np.abs(scipy.fft.rfft(r / (norm(r) or 1.0))[1:]) ** 2)
     if not power.any():
         return math.inf
     return norm(power / power[-1] - np.arange(1, len(power) + 1) / len(power))

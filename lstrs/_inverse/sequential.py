@@ -32,7 +32,8 @@ class SequentialPath:
     ) -> None:
         self._problem, self._b, self._prior = problem, b, prior
         self._nonnegative, self._options = nonnegative, options
-        self.x = np.maximum(prior, 0) if nonnegative else prior.copy()
+        self.x, self.radius = self._start(), -math.inf
+        self._within: tuple[float, Vector] | None = None
         self.mu, self.rtol = math.inf, options.monitor.rtol
         self.points: dict[float, Point] = {}
         rng = checks.generator(options.seed)
@@ -43,7 +44,7 @@ class SequentialPath:
 
     def solve(self, mu: float) -> None:
         monitor, problem = self._options.monitor, self._problem
-        self.mu, K = mu, Stacked(problem, mu, self._options)
+        self.mu, K = mu, Stacked(problem, mu, self.scale, self._options)
         rhs = K.stack(self._b, problem.penalised(self._prior))
 
         def report() -> None:
@@ -57,16 +58,29 @@ class SequentialPath:
             report()
         self._residual = self._b - problem.A.apply(self.x)
         self.points[mu] = Point(norm(self._residual), self._norm())
+        if self.points[mu].norm <= self.radius:
+            self._within = mu, self.x.copy()
 
     def _norm(self) -> float:
         return norm(self._problem.penalised(self.x - self._prior))
 
-    def retreat(self, radius: float) -> None:
-        """Draw an unfinished x back towards the prior until it is within the radius."""
-        size = self._norm()
-        if size > radius:
-            start = np.maximum(self._prior, 0) if self._nonnegative else self._prior
-            self.x = start + (self.x - start) * (radius / size)
+    def limit(self) -> None:
+        """Go to μ = ∞, by stages since the null space of L is fitted while μ is moderate."""
+        if self._problem.L is None:
+            self.x = self._start()
+            return
+        for mu in self.scale * np.geomspace(1, _HIGHEST, 9):
+            self.solve(float(mu))
+
+    def retreat(self) -> None:
+        """Go back to the latest solution within the radius; failing that, to the start."""
+        if self._within is not None:
+            self.mu, self.x = self._within
+        elif self._norm() > self.radius:
+            self.mu, self.x = math.inf, self._start()
+
+    def _start(self) -> Vector:
+        return np.maximum(self._prior, 0) if self._nonnegative else self._prior.copy()
 
     def point(self, mu: float) -> Point:
         if mu not in self.points:
@@ -94,31 +108,32 @@ class SequentialPath:
         return self._traces[mu]
 
     def _auxiliary(self, x: Vector, mu: float, top: Vector, bottom: Vector) -> Vector:
-        K = Stacked(self._problem, mu, self._options)
+        K = Stacked(self._problem, mu, self.scale, self._options)
         K.improve(x, K.stack(top, bottom) - K.apply(x), 10 * _ROUGH)
         return x
 
 
 def sequential(path: SequentialPath, goal: Goal) -> Outcome:
     """Meet the goal. A search comes down from large μ, where a solve is cheap."""
-    survey, inside, failure, rtol = Survey(path, None), True, None, path.rtol
+    survey, inside, failure, rtol = Survey(path, goal.rule), True, None, path.rtol
+    if goal.kind == "radius":
+        path.radius = goal.value
     try:
-        if goal.rule is not None:
-            path.rtol, survey = max(rtol, _ROUGH), Survey(path, goal.rule)
-            mu, inside = _walk(survey, path.scale)
-            mu = survey.refine(mu, 0.05)
-            path.rtol = rtol
-        else:
+        if goal.rule is None:
             mu = goal.multiplier(path, path.scale / 100, max(rtol, 1e-14), (_LOWEST, _HIGHEST))
+        else:
+            path.rtol = max(rtol, _ROUGH)
+            mu, inside = _walk(survey, path.scale)
+            mu, path.rtol = survey.refine(mu, 0.05), rtol
         if mu == math.inf:
-            for large in path.scale * np.geomspace(1, _HIGHEST, 9):
-                path.solve(float(large))
-        elif goal.rule is not None or mu != path.mu:
+            path.limit()
+        elif goal.kind != "radius" or mu == 0:
             path.solve(mu)
     except Interrupted as stop:
         mu, failure = path.mu, stop.status
-        if goal.kind == "radius":
-            path.retreat(goal.value)
+    if goal.kind == "radius" and (failure or mu < math.inf):
+        path.retreat()
+        mu = path.mu
     if goal.rule is None:
         survey = Survey(path, None, path.points)
     return Outcome(path.x, mu, survey, failure, inside)
@@ -131,7 +146,8 @@ def _walk(survey: Survey, scale: float) -> tuple[float, bool]:
     while True:
         best, inside = survey.best()
         margin = _STRIDE ** (_MARGIN - 0.5)
-        if (best < low * margin or not inside) and low > _LOWEST * scale:
+        deeper = not inside or best < low * margin or survey.promising_below(best)
+        if deeper and low > _LOWEST * scale:
             survey.add(low := low / _STRIDE)
         elif best > high / margin and high < _HIGHEST * scale:
             survey.add(high := high * _STRIDE)

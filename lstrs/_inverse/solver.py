@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core import checks
-from .._core.blas import ROUNDING, Vector, norm
+from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
 from . import verdict
 from .bordered import bordered
@@ -56,8 +56,7 @@ class Solver:
             x = np.maximum(prior, 0) if self._nonnegative else prior.copy()
             found = Outcome(x, math.inf, failure=stop.status)
         figures = verdict.measure(problem, b, prior, found, self._nonnegative, monitor.rtol)
-        slack = max(monitor.rtol, ROUNDING) * problem.L_norm * norm(found.x)
-        status = verdict.judge(goal, found, figures, verdict.Figures(ROUNDING * norm(b), slack))
+        status = verdict.judge(goal, found, figures, monitor.rtol)
         result = TikhonovResult(
             x=found.x,
             multiplier=found.multiplier,
@@ -99,18 +98,14 @@ class Solver:
         if form is None:
             return sequential(SequentialPath(self._problem, b, prior, False, self._options), goal)
         data, found = form.data(b, prior), None
-        if goal.admits_limit(norm(data)):
-            mu = math.inf
-        else:
+        limit = goal.admits_limit(norm(data))
+        if not limit and data.any() and not form.vanishes:
             with self._options.reserve(1 if form.free else 0):
-                found = (
-                    METHODS[self._method](form, data, goal, self._options) if data.any() else None
-                )
-            # Without a gradient every multiplier gives y = 0.
-            mu = {"multiplier": goal.value, "radius": 0.0, "noise_norm": 0.0}.get(
-                goal.kind, math.inf
+                found = METHODS[self._method](form, data, goal, self._options)
+        if found is None:  # y = 0: in the limit, or for want of a gradient at any multiplier
+            mu = (
+                goal.value if goal.kind == "multiplier" else math.inf if limit or goal.rule else 0.0
             )
-        if found is None:
             found = Outcome(np.zeros(form.A.shape[1]), mu, interior_optimum=goal.rule is None)
         y = found.x
         if goal.kind == "radius" and norm(y) > goal.value:  # a basis may have lost orthogonality

@@ -16,11 +16,11 @@ _CAUTION = 0.05  # for a Ritz value that has not yet come down to the least eige
 
 
 class Stacked:
-    """K = [A; √μ·L], with what has been learnt of its spectrum."""
+    """K = [A; √μ·L], with what has been learnt of its spectrum. `scale` is ‖A‖²/‖L‖², roughly."""
 
-    def __init__(self, problem: Problem, mu: float, options: Options) -> None:
+    def __init__(self, problem: Problem, mu: float, scale: float, options: Options) -> None:
         self.problem, self.mu, self.options = problem, mu, options
-        self.gain = 0.0
+        self.gain = math.sqrt(max(scale, mu)) * problem.L_norm
         # The least eigenvalue of KᵀK: a true lower bound for L = I. For another L it starts at
         # the most that an ill-posed A allows, and follows the least Ritz value down.
         self._least = mu * problem.L_norm**2
@@ -72,6 +72,7 @@ class Stacked:
             direction = v - progress.turn * direction
             axpy(progress.step, direction, x)
             self.gain = max(self.gain, run.process.gain)
+            run.check_adjoint(self.gain)
             if (
                 not progress.error
                 or progress.kkt <= reduction

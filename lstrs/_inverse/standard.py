@@ -8,6 +8,7 @@ of AN, which is fitted without penalty. Then
 and the multiplier, the residual and ‖y‖ = ‖L(x − prior)‖ carry over.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from regtools._decomposition import Decomposition, decompose, svd
 
-from .._core.blas import ROUNDING, Vector
+from .._core.blas import EPS, ROUNDING, Vector, norm
 from .._core.operators import Operator
 from .penalty import Factor
 from .problem import Problem, gain
@@ -25,19 +26,23 @@ class StandardForm:
     """Ā as the operator `A`. `free` counts the directions fitted without penalty.
 
     `ambiguous` says that A and L share a null vector, which is then left out of x − prior.
+    `vanishes` says that the null space of L fits all that A can, so that Ā is only rounding error.
     """
 
     def __init__(self, problem: Problem, factor: Factor | None, rng: np.random.Generator) -> None:
         self._problem, self._factor = problem, factor
-        self.A, self.free, self.ambiguous = problem.A, 0, False
+        self.A, self.free, self.ambiguous, self.vanishes = problem.A, 0, False, False
         if factor is None:
             return
         A = problem.A
         if factor.null.size:
             Q, s, Zt = svd(np.column_stack([A.apply(v.copy()) for v in factor.null.T]))
-            self.free = free = int(np.sum(s > ROUNDING * max(s[0], gain(A, rng))))
+            noise = ROUNDING * max(s[0], gain(A, rng))
+            self.free = free = int(np.sum(s > noise))
             self.ambiguous = free < factor.null.shape[1]
             self._range, self._fit = Q[:, :free], factor.null @ (Zt[:free].T / s[:free])
+            x = factor.inverse(rng.standard_normal(factor.size))
+            self.vanishes = norm(self.project(A.apply(x))) <= noise * norm(x)
         self.A = Operator(
             "A",
             (A.shape[0], factor.size),
@@ -68,6 +73,9 @@ class StandardForm:
         if self._problem.kronecker is not None:
             return decompose(self._problem.kronecker)
         A = self._problem.dense()
-        if self._factor is not None:
-            A = self.project(self.project(self._factor.inverse_transpose(A.T).T))
-        return decompose(A)
+        if self._factor is None:
+            return decompose(A)
+        A = self._factor.inverse_transpose(A.T).T
+        factors = decompose(self.project(self.project(A)))
+        # What P cancels leaves its rounding error behind.
+        return replace(factors, rounding=max(factors.rounding, 16 * EPS * norm(A.ravel())))

@@ -50,14 +50,20 @@ class Survey:
         dips = [mus[i] for i in range(1, len(mus) - 1) if _is_dip(*map(value, mus[i - 1 : i + 2]))]
         best = dips[0] if dips else min(reversed(mus), key=value)
         for mu in dips[1:]:
-            if value(mu) < value(best) and self._supported(mu, best):
+            if self._displaces(mu, best):
                 best = mu
         if self._rule is not None and self._rule.chance and self.corner_before(best):
             best = next(mu for mu in mus if value(mu) <= value(best) + self._rule.chance)
             return best, best < mus[0]
         return best, bool(dips)
 
-    def _supported(self, mu: float, incumbent: float) -> bool:
+    def promising_below(self, best: float) -> bool:
+        """Whether a better optimum may lie below the range, whose lower end outdoes this one."""
+        return self._displaces(min(self.points), best)
+
+    def _displaces(self, mu: float, incumbent: float) -> bool:
+        if not self._values[mu] < self._values[incumbent] < math.inf:
+            return False
         noisier = self._growth(mu, incumbent) > _AMPLIFICATION and self.corner_before(mu)
         return not noisier and self._path.traces(mu).left >= _FREEDOM
 

@@ -9,12 +9,14 @@ from .._core.blas import ROUNDING, Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
 from .goal import Goal, Outcome
+from .path import Point
 from .problem import Problem
+from .projection import SKEW
 
 PRODUCTS = 4
 """The most that `measure` takes."""
 
-_SKEW = 1e-4  # more than products in single precision can explain
+_MISS = 1e-4  # by how much, relatively, a radius or a noise norm may be missed
 
 
 class Figures(NamedTuple):
@@ -23,6 +25,7 @@ class Figures(NamedTuple):
     kkt: float = math.nan
     objective: float = math.nan
     fault: Status | None = None
+    uncertainty: Point = Point(0.0, 0.0)  # of the misfit and the norm
 
 
 def measure(
@@ -38,8 +41,11 @@ def measure(
     except Interrupted:
         return Figures(math.nan, norm(y), fault=Status.PRODUCT_LIMIT)
     misfit, size = norm(residual), norm(y)
+    vague = Point(
+        ROUNDING * (norm(b) + norm(start)), max(rtol, ROUNDING) * problem.L_norm * norm(x)
+    )
     if mu == math.inf:
-        return Figures(misfit, size, math.nan if found.failure else 0.0, misfit**2)
+        return Figures(misfit, size, math.nan if found.failure else 0.0, misfit**2, None, vague)
     pairs = ((descent, misfit), (first, norm(start)), (b - residual, norm(x)))
     gain = max(norm(image) / (length or 1.0) for image, length in pairs)
     skew = abs(dot(x, first) - dot(b - residual, start))
@@ -48,29 +54,35 @@ def measure(
     stiffness = mu * problem.L_norm
     terms = gain * (gain * norm(x) + norm(b)) + stiffness * problem.L_norm * (norm(x) + norm(prior))
     fault = None
-    if skew > _SKEW * gain * norm(x) * norm(start) + ROUNDING * norm(b) * norm(start):
+    if skew > SKEW * gain * norm(x) * norm(start) + ROUNDING * norm(b) * norm(start):
         fault = Status.WRONG_ADJOINT
     elif gradient > 10 * rtol * (norm(first) + stiffness * size) + 10 * ROUNDING * terms:
         fault = Status.STALLED
-    return Figures(misfit, size, gradient / (norm(first) or 1.0), misfit**2 + mu * size**2, fault)
+    return Figures(
+        misfit, size, gradient / (norm(first) or 1.0), misfit**2 + mu * size**2, fault, vague
+    )
 
 
-def judge(goal: Goal, found: Outcome, figures: Figures, rounding: Figures) -> Status:
-    """The status, or an error if the goal cannot be met. `rounding` holds the figures' slack."""
+def judge(goal: Goal, found: Outcome, figures: Figures, rtol: float) -> Status:
+    """The status, or an error if the goal cannot be met."""
     if failure := found.failure or figures.fault:
         return failure
-    if goal.kind == "noise_norm" and figures.misfit > goal.value * 1.001 + rounding.misfit:
-        if found.multiplier:
-            return Status.STALLED
-        raise ValueError(
-            f"noise_norm = {goal.value:.6g} cannot be reached: the smallest misfit possible is "
-            f"{figures.misfit:.6g}"
-        )
-    if goal.kind != "radius":
+    if goal.kind not in ("radius", "noise_norm"):
         return Status.CONVERGED
-    if found.multiplier == math.inf and figures.x_norm > goal.value + rounding.x_norm:
+    mu, bounded = found.multiplier, goal.kind == "radius"
+    excess = (figures.x_norm if bounded else figures.misfit) - goal.value
+    slack = figures.uncertainty.norm if bounded else figures.uncertainty.misfit
+    slack += max(_MISS, 10 * rtol) * goal.value
+    if 0 < mu < math.inf and abs(excess) > slack:
+        return Status.STALLED
+    if excess > slack and bounded:
         raise ValueError(
             f"no x ≥ 0 lies within radius = {goal.value:.6g} of the prior; the smallest radius "
             f"possible is {figures.x_norm:.6g}"
         )
-    return Status.BOUNDARY if found.multiplier else Status.INTERIOR
+    if excess > slack:
+        raise ValueError(
+            f"noise_norm = {goal.value:.6g} cannot be reached: the smallest misfit possible is "
+            f"{figures.misfit:.6g}"
+        )
+    return Status.CONVERGED if not bounded else Status.BOUNDARY if mu else Status.INTERIOR
