@@ -67,9 +67,9 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def _limits(parser: Any) -> None:
+def _limits(parser: Any, rtol: float = 1e-6) -> None:
     add = parser.add_argument_group("accuracy and budget").add_argument
-    add("--rtol", type=float, help="the relative tolerance (default 1e-8)")
+    add("--rtol", type=float, default=rtol, help="the relative tolerance (default %(default)g)")
     add("--max-products", type=int, metavar="N", help="the most products with the matrix")
     add("--max-iterations", type=int, metavar="N", help="the most iterations")
     add("--max-vectors", type=int, metavar="N", help="the most vectors stored")
@@ -151,7 +151,7 @@ def _solve(subparsers: Any) -> None:
     add, names = parser.add_argument, ", ".join(_QUADRATIC_METHODS)
     add("--method", choices=_QUADRATIC_METHODS, default="auto", metavar="NAME", help=names)
     add("--no-certify", action="store_true", help="skip the test that the minimiser is global")
-    _limits(parser)
+    _limits(parser, rtol=1e-8)
 
 
 def _diagnose(subparsers: Any) -> None:

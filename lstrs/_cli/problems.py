@@ -13,6 +13,7 @@ from .files.read import read_system, read_vector
 _PAPER = {"heat": 1000, "phillips": 300, "blur": 64, "laplacian": 32, "udut": 1000}
 SIZES = _PAPER | dict.fromkeys(("shaw", "baart", "deriv2", "foxgood", "gravity"), 300)
 _NOISE = 0.01
+_RADIUS_SHARE = 0.99  # of the true norm; any more is filled with noise
 
 
 class Problem(NamedTuple):
@@ -54,7 +55,7 @@ def _linear(args: Namespace, make: Any, size: int) -> Problem:
     level = _NOISE if args.noise is None else checks.number(args.noise, "--noise", at_least=0)
     p = make(size, matrix_free=True) if "matrix_free" in signature(make).parameters else make(size)
     b = regtools.add_noise(p.b, level, seed=args.seed)
-    radius = norm(p.x) if args.radius is None else args.radius
+    radius = _RADIUS_SHARE * norm(p.x) if args.radius is None else args.radius
     title = f"{args.problem}({size}), {100 * level:g} % noise"
     return Problem(title, p.A, b, radius, True, p.x, p.image_shape)
 

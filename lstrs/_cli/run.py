@@ -60,7 +60,7 @@ def _run(args: Namespace) -> Exit:
         finally:
             notes = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
             for note in notes:
-                _say("warning", note)
+                _say("warning", _as_options(note))
     if args.json:
         _show(as_json(outcome.record | {"warnings": notes, "written": list(map(str, writers))}))
     else:

@@ -13,6 +13,7 @@ from .._study import Comparison, Diagnosis
 from ._style import BLUE, GREEN, GREY, VERMILION, axes, by_label, legend, line_style
 
 _QUANTITIES = {
+    "optimality": "larger of KKT residual and error in ‖x‖",
     "kkt": "relative KKT residual",
     "x_norm": "‖x‖",
     "multiplier": "multiplier μ",
@@ -22,15 +23,17 @@ _QUANTITIES = {
 _POLES_DRAWN = 6
 
 
-def convergence(results: Any, quantity: str = "kkt", *, ax: Axes | None = None) -> Axes:
+def convergence(results: Any, quantity: str = "optimality", *, ax: Axes | None = None) -> Axes:
     """Draw a column of each history against the products spent.
 
     Parameters
     ----------
     results : Result, list of Result, mapping or Comparison
         A mapping takes labels to results. A comparison is drawn in the unit of its table.
-    quantity : {"kkt", "x_norm", "multiplier", "objective", "alpha"}
-        Iterations that did not compute it are left out. Each curve ends at the result's own value.
+    quantity : {"optimality", "kkt", "x_norm", "multiplier", "objective", "alpha"}
+        "optimality" is the larger of `kkt` and the relative distance of ‖x‖ from its final value,
+        since every iterate of LSTRS has a small residual for its own radius. Iterations that did
+        not compute the quantity are left out. Each curve ends at the result's own value.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -42,22 +45,32 @@ def convergence(results: Any, quantity: str = "kkt", *, ax: Axes | None = None) 
     named = by_label(results, "result")
     if not all(isinstance(result, Result) for result in named.values()):
         raise TypeError("results must be a Result, a list or mapping of them, or a Comparison")
+    if any(np.ndim(result.x_norm) for result in named.values()):
+        raise ValueError("a result has several right-hand sides; draw result.columns")
     totals = {r.method: r.products for r in results.rows} if isinstance(results, Comparison) else {}
     ax = axes(ax, "products", _QUANTITIES[quantity])
     for k, (label, result) in enumerate(named.items()):
-        rows = (*result.history, result)
-        products, values = np.array([(r.products, getattr(r, quantity, np.nan)) for r in rows]).T
+        products, values = _column(result, "products"), _column(result, quantity)
         products *= totals.get(label, result.products) / max(result.products, 1)
-        if quantity == "kkt":
-            values = np.maximum(values, 1e-17)  # an exact zero has no logarithm
         known = np.isfinite(values)
         style = line_style(k, marked=True)
         style["markevery"] = max(int(known.sum()) // 25, 1)
         ax.plot(products[known], values[known], label=label, **style)
-    if quantity == "kkt":
+    if quantity in ("optimality", "kkt"):
         ax.set_yscale("log")
+    spent = [result.products for result in named.values()]
+    if max(spent) > 10 * min(spent) > 0:
+        ax.set_xscale("log")
     legend(ax)
     return ax
+
+
+def _column(result: Result, name: str) -> Vector:
+    if name == "optimality":
+        off = np.abs(_column(result, "x_norm") - result.x_norm) / (result.x_norm or 1.0)
+        return np.maximum(_column(result, "kkt"), off)
+    values = np.array([getattr(row, name, np.nan) for row in (*result.history, result)], float)
+    return np.maximum(values, 1e-17) if name == "kkt" else values  # zero has no logarithm
 
 
 def secular(
@@ -108,13 +121,20 @@ def secular(
     ax.plot(ends, height + optimum - ends, "--", color=VERMILION, label="α − λ at the solution")
     if steps:
         ax.plot(lambdas, heights, "o", color=GREEN, fillstyle="none", label="iterates")
-    for row, *point in list(zip(steps, lambdas, heights, strict=True))[:3]:
-        ax.annotate(str(row.iteration), tuple(point), (-11, 5), textcoords="offset points")
     ax.plot(optimum, height, "*", color=VERMILION, markersize=12, label="solution")
-    top = 1.8 * max(height, np.median(heights) if steps else 0.0) or 1.0
-    ax.set(xlim=tuple(ends), ylim=(-0.5 * top if diagnosis.decomposed else 0.0, top))
+    rise = abs(height - _phi(diagnosis, ends[:1])[0]) or ends[1] - ends[0]
+    ax.set(xlim=tuple(ends), ylim=(height - 3 * rise, height + 3 * rise))
+    _number_points(ax, lambdas, heights)
     legend(ax)
     return ax
+
+
+def _number_points(ax: Axes, x: Vector, y: Vector) -> None:
+    """Number the points from 1, except where they crowd an earlier one."""
+    places = np.c_[x / np.ptp(ax.get_xlim()), y / np.ptp(ax.get_ylim())]
+    for k, place in enumerate(places):
+        if np.abs(places[:k] - place).max(axis=1).min(initial=1.0) > 0.04:
+            ax.annotate(str(k + 1), (x[k], y[k]), (-12, 6), textcoords="offset points")
 
 
 def _phi(diagnosis: Diagnosis, lambdas: Vector) -> Vector:

@@ -12,6 +12,7 @@ from .._core import checks
 from .._inverse import Curve, TikhonovResult
 from ._style import BLUE, GREY, VERMILION, axes, legend, line_style
 
+_DECADES = 8  # of μ on either side of the choice, unless that is in doubt
 _CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 12, "color": VERMILION, "linestyle": "none"}
 
 
@@ -112,7 +113,13 @@ def _curve(result: TikhonovResult) -> Curve:
         raise ValueError("result has several right-hand sides; draw one of result.columns")
     if result.curve is None:
         raise ValueError("result has no curve, as its method met only one multiplier")
-    return result.curve
+    curve, mu = result.curve, result.curve.multipliers
+    # Far from the choice there is only rounding error, which would squeeze the rest together.
+    near = np.abs(np.log10(mu / np.clip(result.multiplier, mu[0], mu[-1]))) <= _DECADES
+    if not 0 < result.multiplier < math.inf or result.warnings:
+        return curve
+    values = None if curve.values is None else curve.values[near]
+    return Curve(mu[near], curve.misfits[near], curve.norms[near], values, curve.label)
 
 
 def _choice(result: TikhonovResult) -> str:

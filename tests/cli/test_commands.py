@@ -94,7 +94,7 @@ def test_solve_and_diagnose_a_hard_case(run):
     ["phillips --size 24", "blur --size 8 --radius 5 --plot out.png", "udut --size 30 --hard"],
 )
 def test_compare_on_test_problems(problem, run):
-    rows = json.loads(run(f"compare {problem} --json").out)["rows"]
+    rows = json.loads(run(f"compare {problem} --rtol 1e-8 --json").out)["rows"]
     assert {"lstrs-arpack", "lstrs-tchebyshev", "gltr"} <= {row["method"] for row in rows}
     assert [row["objective"] for row in rows] == pytest.approx([rows[0]["objective"]] * len(rows))
 
