@@ -103,7 +103,9 @@ def deblur(args: Namespace, progress: Progress) -> Outcome:
     picture = read_image(args.image, args.decimal)
     shape = picture.pixels.shape
     blur = regtools.blur_image(picture.pixels, boundary=args.boundary, **_spread(args))
-    data, options = blur.x, {}
+    data = blur.x
+    # Drawn towards the mean of each colour rather than towards black, it keeps its brightness.
+    options: dict[str, Any] = {"prior": np.broadcast_to(data.mean(axis=0), data.shape)}
     if args.noise is not None:
         level = checks.number(args.noise, "--noise", at_least=0, below=1)
         options["noise_norm"] = level * norm(data.ravel()) / math.sqrt(math.prod(shape[2:]))

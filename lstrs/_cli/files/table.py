@@ -25,6 +25,7 @@ _TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SPREADSHEET_ERROR})(?:#|!|//
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"';|,]*[-+]?\.?\d""")
 _ONE_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d']+(,\d+)?([eEdD][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_CLEAN = re.compile(r" *-?\d+\.[-+.,\deE \n]*", re.ASCII)
 _PLAIN = re.compile(r"[-+.\deE]*", re.ASCII)
 
 
@@ -55,6 +56,8 @@ class Request:
 
 
 def parse_table(text: str, request: Request) -> Matrix:
+    if (table := _clean_table(text, request)) is not None:
+        return table
     lines = _content(text)
     separator = _separator(lines, request)
     rows = [Row(number, _split(line, separator, number)) for number, line in lines.items()]
@@ -73,6 +76,17 @@ def parse_table(text: str, request: Request) -> Matrix:
         where = f"its {table.size} numbers start here"
         raise LineError(rows[0].line, f"{where}, but the matrix calls for {request.length}")
     return table
+
+
+def _clean_table(text: str, request: Request) -> Matrix | None:
+    """The table by NumPy's far quicker reader, if the text leaves nothing to interpret."""
+    if request.name or request.decimal == "," or not _CLEAN.fullmatch(text):
+        return None
+    try:
+        table = np.loadtxt(text.split("\n"), delimiter="," if "," in text else None, ndmin=2)
+    except ValueError:
+        return None
+    return table if np.isfinite(table).all() and request.length in (None, table.size) else None
 
 
 def _content(text: str) -> dict[int, str]:
