@@ -2,8 +2,10 @@ import gzip
 import io
 import pickle
 import re
+import struct
 import sys
 import zipfile
+import zlib
 
 import numpy as np
 import pytest
@@ -58,7 +60,7 @@ SAME = {
     "comma and space": PLAIN.replace(",", ", "),
     "comma and tab": PLAIN.replace(",", ",\t"),
     "tabs and spaces": " 1.5\t-2  1234.5\n0.25 4\t\t0.003\n",
-    "margins": ",1.5,-2,1234.5,\n,,,,\n,0.25,4,0.003,\n",
+    "margins": ",x,y,z,\n,1.5,-2,1234.5,\n,,,,\n,0.25,4,0.003,\n",
     "MATLAB rows": "1.5 -2 1234.5;\n0.25 4 0.003;\n",
     "thousands": "1,5;-2;1.234,5\n0,25;4;0,003\n",
     "thin thousands": "1,5;−2;1\u202f234,5\n0,25;4;0,003\n",
@@ -117,6 +119,7 @@ def test_a_fortran_exponent_without_its_letter(saved):
     [
         ("1,5\n7,25\n", 2, [1.5, 7.25]),
         ("1,234\n7,255\n", 2, [1.234, 7.255]),
+        ("1.5,2,\n3,4,\n", None, [[1.5, 2], [3, 4]]),
         ("0\n1.5\n2.5\n", 2, [1.5, 2.5]),
         ("0,1\n1.5,2.5\n", None, [[1.5, 2.5]]),
         ("x y\n0 1.5 2\n1 3 4\n", None, [[1.5, 2], [3, 4]]),
@@ -272,6 +275,20 @@ def test_pictures_keep_every_bit(bits, shape, transparent, saved):
     if bits == 16 and len(shape) == 3:
         with Image.open(source) as independent:
             np.testing.assert_array_equal(np.asarray(independent)[..., :3], levels >> 8)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("order", "<>")
+def test_a_tiff_keeps_sixteen_bits_of_colour(order, compressed, saved):
+    levels = np.random.default_rng(0).integers(2**16, size=(5, 7, 3))
+    data = levels.astype(order + "u2").tobytes()
+    data = zlib.compress(data) if compressed else data
+    tags = {256: 7, 257: 5, 258: 16, 259: 8 if compressed else 1, 262: 2, 273: 122, 277: 3}
+    tags |= {278: 5, 279: len(data)}
+    head = (b"II" if order == "<" else b"MM") + struct.pack(order + "HIH", 42, 8, len(tags))
+    entries = b"".join(struct.pack(order + "HHIHH", k, 3, 1, v, 0) for k, v in tags.items())
+    picture = read_image(saved(head + entries + bytes(4) + data, "p.tif"))
+    np.testing.assert_array_equal(picture.pixels, levels / 65535)
 
 
 def test_a_photograph_is_turned_upright(saved):

@@ -98,12 +98,8 @@ def _blaming(source: str) -> Iterator[None]:
 
 
 def _load(source: str, length: int | None, decimal: str | None) -> Any:
-    noted = []
-
     def note(message: str) -> None:
-        noted.append(message)
-        if len(noted) == 1 or "--decimal" not in message:
-            warnings.warn(f"{source}: {message}", stacklevel=1)
+        warnings.warn(f"{source}: {message}", stacklevel=1)
 
     path, name = locate(source)
     with path.open("rb") as file:

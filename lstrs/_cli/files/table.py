@@ -68,7 +68,7 @@ def parse_table(text: str, request: Request) -> Matrix:
         rows = _named_column(rows, request.name)
     else:
         header, rows = _split_header(rows, separator, request)
-        rows = _without_index(header, _without_margins(header, rows), request)
+        rows = _without_index(header, _without_margins(header, rows, request), request)
     _require_rectangle(rows)
     decimal = request.decimal or _decimal_mark(rows, separator, request)
     table = np.array([_values(row, decimal) for row in rows])
@@ -219,7 +219,7 @@ def _is_column_numbers(rows: list[Row], request: Request) -> bool:
     return surplus
 
 
-def _without_margins(header: list[str], rows: list[Row]) -> list[Row]:
+def _without_margins(header: list[str], rows: list[Row], request: Request) -> list[Row]:
     """Drop outer columns that are empty throughout, from the header too."""
     for edge in (-1, 0):
         while all(len(row.cells) > 1 and not row.cells[edge] for row in rows):
@@ -227,6 +227,8 @@ def _without_margins(header: list[str], rows: list[Row]) -> list[Row]:
                 if header[edge]:
                     break
                 del header[edge]
+            elif not header:
+                request.note(f"the {'last' if edge else 'first'} column is empty and is left out")
             for row in rows:
                 del row.cells[edge]
     return rows
