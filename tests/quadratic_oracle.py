@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from hypothesis import strategies as st
 from numpy.linalg import norm
 
 import lstrs
@@ -102,3 +103,27 @@ def hard_problem(n=60, multiplicity=1, overlap=0.0, seed=0):
 
 def easy_problem(n=60, seed=0):
     return *rotated(np.linspace(-1.0, 3.0, n), np.ones(n), seed), 4.0
+
+
+@st.composite
+def problems(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.sampled_from([1, 2, 4, 9, 25, 50]))
+    d = draw(
+        st.sampled_from(
+            [
+                rng.standard_normal(n),
+                rng.integers(-2, 3, n).astype(float),
+                rng.random(n) + 0.05,
+                np.arange(n) / n,
+                -1 - rng.random(n),
+                0.85 ** np.arange(n) - 0.01,
+            ]
+        )
+    )
+    d, c = np.sort(d), rng.standard_normal(n)
+    d[: draw(st.integers(1, 3))] = d[0]
+    c[d == d[0]] *= draw(st.sampled_from([1, 1e-3, 1e-7, 1e-11, 0]))
+    curvature, length = (draw(st.sampled_from([1, 1e-12, 1e12])) for _ in range(2))
+    H, g = rotated(d, c, n) if draw(st.booleans()) else (np.diag(d), c)
+    return curvature * H, curvature * length * g, length * 10 ** draw(st.floats(-3, 3))

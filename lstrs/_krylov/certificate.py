@@ -42,11 +42,14 @@ class Certificate:
         z = rng.standard_normal(size)
         if metric.inverse is not None:  # uniform on the ellipsoid, not on the sphere
             z = power_times(metric.inverse, z, -0.5, "M_inverse")
-        self.lanczos = Lanczos(product, z, limit, metric)
-        self.ritz = Ritz(math.inf, np.zeros(0), math.inf)
         self._threshold = probability * math.sqrt(math.pi / (2 * size))
         self._max_steps = 20 * size + 1000
-        self._forecast = Forecast(self.lanczos, math.inf)
+        self.begin(Lanczos(product, z, limit, metric))
+
+    def begin(self, process: Lanczos) -> None:
+        self.lanczos = process
+        self.ritz = Ritz(math.inf, np.zeros(0), math.inf)
+        self._forecast = Forecast(process, math.inf)
         self._refreshed = 0
 
     def refutes(self, multiplier: float) -> bool:

@@ -37,10 +37,17 @@ class Lanczos:
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
         self._loss = _Loss()
+        self.reorthogonalised = False
         self.vector = start
         if not self.exhausted:
             copy = start.copy()
             self._accept(copy, copy if primal is start else primal, self.start_norm)
+
+    def stricter(self) -> "Lanczos":
+        """The process anew, reorthogonalising at every step so that T is right to rounding."""
+        process = Lanczos(self._product, self._start, self.basis.limit, self._metric)
+        process._loss.allowed = 0.0
+        return process
 
     def step(self) -> None:
         """Take one product. If it raises, the process is as it was."""
@@ -72,6 +79,7 @@ class Lanczos:
         self._primal = self.vector if primal is w else primal * (1 / length)
 
     def _reorthogonalise(self, w: Vector, beta: float, primal: Vector) -> tuple[float, Vector]:
+        self.reorthogonalised = True
         for _ in range(2):  # twice is enough, and once unless much cancels
             self.basis.accumulate(-self.basis.project(primal), w)
             before, (beta, primal) = beta, self._metric.measure(w)
@@ -124,7 +132,7 @@ class _Loss:
     def __init__(self) -> None:
         self._band = np.zeros((128, 2))
         self._newer, self._older = np.zeros(128), np.zeros(128)
-        self._size, self._again = 0, False
+        self._size, self._again, self.allowed = 0, False, _LOSS_ALLOWED
 
     def grow(self, alpha: float, beta: float, last: float, scale: float) -> bool:
         """Add a row of T, and say whether the new vector must be reorthogonalised."""
@@ -141,7 +149,7 @@ class _Loss:
         dsbmv(1, 1 / beta, self._band[:k].T, old, 1, 0, -last / beta, new, 1, 0, 0, 1)
         daxpy(old, new, k, -alpha / beta)
         new[k - 1] = EPS * scale / beta
-        if not self._again and abs(new[idamax(new, k)]) <= _LOSS_ALLOWED:
+        if not self._again and abs(new[idamax(new, k)]) <= self.allowed:
             return False
         self._again = not self._again  # the next vector inherits the loss of this one's parent
         new[:k] = EPS * scatter(k)

@@ -45,8 +45,8 @@ class Tridiagonal:
         return self.lowest_pair(vector=False)[0], 0.0
 
     def lowest_pair(self, vector: bool = True) -> tuple[float, Vector]:
-        if len(self.diagonal) == 1:
-            return float(self.diagonal[0]), np.ones(1)
+        if len(self.diagonal) == 1 or not self.scale:
+            return float(self.diagonal[0]), np.eye(1, len(self.diagonal))[0]
         d, e = self.diagonal / self.scale, self.off_diagonal / self.scale
         _, values, blocks, splits, _ = dstebz(d, e, 2, 0.0, 0.0, 1, 1, 0.0, "B")
         s = dstein(d, e, values[:1], blocks, splits)[0][:, 0] if vector else np.zeros(0)

@@ -39,6 +39,15 @@ class Spaces:
             limit -= self.certificate.lanczos.basis.limit
         self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
         self.verified = -1  # the steps taken when a true product last confirmed the recurrence
+        self._strict = False
+
+    def make_strict(self) -> None:
+        """Begin again with full reorthogonalisation, if the partial one may have spoilt T."""
+        other = self.certificate.lanczos if self.certificate else self.lanczos
+        if not self._strict and (self.lanczos.reorthogonalised or other.reorthogonalised):
+            self.lanczos, self._strict, self.verified = self.lanczos.stricter(), True, -1
+            if self.certificate:
+                self.certificate.begin(other.stricter())
 
     @property
     def scale(self) -> float:
@@ -98,6 +107,9 @@ class KrylovSolve:
                 spaces.verified = spaces.steps if verify else spaces.verified
                 return point, self._status()
             self.share /= 4
+            if attempt and abs(self.stretch - 1) < 1e-10:
+                spaces.make_strict()
+                self.lanczos, self.floor = spaces.lanczos, self.target.floor
             self._adopt(self._solve_small(self.lanczos.steps, self.small.multiplier))
         return point, Status.STALLED
 
