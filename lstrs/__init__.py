@@ -14,6 +14,7 @@ from ._linear import (
     lstr_reverse,
     read_specfile,
 )
+from ._nonlinear import LuksanSettings, least_squares, trust_region
 from ._quadratic import (
     Eigensolver,
     QuadraticPath,
@@ -35,6 +36,7 @@ __all__ = [
     "Eigensolver",
     "Iteration",
     "LeastSquaresPath",
+    "LuksanSettings",
     "QuadraticPath",
     "RegularisationWarning",
     "Request",
@@ -51,6 +53,7 @@ __all__ = [
     "gltr",
     "l2rt",
     "l2rt_reverse",
+    "least_squares",
     "lsrt",
     "lsrt_reverse",
     "lstr",
@@ -61,4 +64,5 @@ __all__ = [
     "solve",
     "steihaug",
     "tikhonov",
+    "trust_region",
 ]

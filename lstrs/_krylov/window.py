@@ -2,6 +2,7 @@
 
 This is the window of eigCG (Stathopoulos and Orginos). When it is full, it shrinks to the lowest
 Ritz vectors of the last two steps, which between them keep the momentum of the recurrence.
+With so few it levels off at about four digits, and the search space supplies the rest.
 """
 
 import numpy as np
