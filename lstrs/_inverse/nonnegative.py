@@ -3,8 +3,8 @@
 A round frees every unknown that the gradient would raise, and solves on that face. Whatever turns
 negative is fixed at zero and the smaller face is solved, until the solution is feasible. The
 matrix of a face keeps the clustered spectrum of an ill-posed problem, which an interior-point
-method's diagonal would smear, so each solve is short. If a round fails to lower the objective, it is
-taken again with a projected search towards each face's solution, as in Moré and Toraldo's GPCG.
+method's diagonal would smear, so each solve is short. A round that fails to lower the objective
+is taken again, with a projected search towards each face's solution as in Moré and Toraldo's GPCG.
 """
 
 from collections.abc import Callable
