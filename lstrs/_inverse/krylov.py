@@ -57,7 +57,7 @@ class KrylovPath:
 
     def resolved(self) -> tuple[list[float], bool]:
         """The multipliers of the grid at which the projection holds, and whether that is all."""
-        mus = grid(self.scale)
+        mus = grid(self.main.singular_values(self.main.sound_steps)[-1] ** 2)
         count = bisect.bisect(
             mus, False, key=lambda mu: not Progress(self.process, mu).within(_RESOLVED)
         )
@@ -128,8 +128,8 @@ class _Run:
         traces, depth = self.path.traces, max(self.mu / 10, lowest)
         if traces.resolve(depth):
             return True
-        accurate = Progress(self.path.process, self.mu).within(self.options.monitor.rtol)
-        if self.settled and accurate and traces.sharpen(self.mu):
+        nearly_done = Progress(self.path.process, self.mu).within(100 * self.options.monitor.rtol)
+        if self.settled and nearly_done and traces.sharpen(self.mu):
             traces.resolve(depth)
             return True
         return False

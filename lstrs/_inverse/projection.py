@@ -22,6 +22,7 @@ SKEW = 1e-4
 """More error in the adjoint than products in single precision can explain."""
 
 _NOISE = 16 * EPS
+_SOUND = 1e-8
 
 
 class Progress(Recurrence):
@@ -87,6 +88,16 @@ class Projection:
             last = Point(last.B, mu)
         self._last = last
         return last
+
+    @property
+    def sound_steps(self) -> int:
+        """The steps before α or β first falls so low that U may cease to be orthogonal.
+
+        Later ones still refine x, but can add spurious singular values to B.
+        """
+        process = self.process
+        small = np.minimum(process.alphas[1:], process.betas[1:]) < _SOUND * process.alphas[0]
+        return int(small.argmax()) + 1 if small.any() else process.steps
 
     def singular_values(self, k: int) -> Vector:
         """Those of Bₖ, increasing: the positive eigenvalues of a permuted [0 B; Bᵀ 0]."""

@@ -19,6 +19,7 @@ from .survey import Survey
 
 _ROUGH = 1e-3  # the error in x that will do for a rule's criterion
 _LOWEST, _HIGHEST = 1e-16, 1e16  # relative to ‖A‖²/‖L‖²
+_WALK = 1e8  # how far from that a rule looks, either way
 _STRIDE, _MARGIN = 10**0.5, 3  # a rule's grid, and the points that it keeps beyond the optimum
 
 
@@ -140,16 +141,19 @@ def sequential(path: SequentialPath, goal: Goal) -> Outcome:
 
 
 def _walk(survey: Survey, scale: float) -> tuple[float, bool]:
-    """Widen a coarse grid until it reaches well beyond the best point on both sides."""
-    low = high = scale / _STRIDE**_MARGIN
-    survey.add(low)
+    """Widen a coarse grid, downwards first, until it reaches well beyond the best point."""
+    low = high = 10 * scale
+    before, margin = math.inf, _STRIDE ** (_MARGIN - 0.5)
+    value = survey.add(low)
     while True:
         best, inside = survey.best()
-        margin = _STRIDE ** (_MARGIN - 0.5)
-        deeper = not inside or best < low * margin or survey.promising_below(best)
-        if deeper and low > _LOWEST * scale:
-            survey.add(low := low / _STRIDE)
-        elif best > high / margin and high < _HIGHEST * scale:
+        if inside:
+            deeper = best < low * margin or survey.promising_below(best)
+        else:
+            deeper = value < before or low > 1e-4 * scale
+        if deeper and low > scale / _WALK:
+            before, value = value, survey.add(low := low / _STRIDE)
+        elif best > high / margin and high < scale * _WALK:
             survey.add(high := high * _STRIDE)
         else:
             return best, inside

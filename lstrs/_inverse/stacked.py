@@ -22,8 +22,8 @@ class Stacked:
         self.problem, self.mu, self.options = problem, mu, options
         self.gain = math.sqrt(max(scale, mu)) * problem.L_norm
         # The least eigenvalue of KᵀK: a true lower bound for L = I. For another L it starts at
-        # the most that an ill-posed A allows, and follows the least Ritz value down.
-        self._least = mu * problem.L_norm**2
+        # the most that a singular A or L allows, and follows the least Ritz value down.
+        self._least = mu if problem.L is None else min(mu, scale) * problem.L_norm**2
 
     def stack(self, top: Vector, bottom: Vector) -> Vector:
         return np.concatenate([top, math.sqrt(self.mu) * bottom])

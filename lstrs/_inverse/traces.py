@@ -37,13 +37,14 @@ class TraceEstimate:
         self._dimension = form.A.shape[0] - form.free  # of the space that the probes sample
         self._probes: list[Projection] = []
         self._known = np.zeros(0)  # singular values
-        self._final = False
+        self._seen, self._final = 0, False
 
     def __call__(self, mu: float) -> Traces:
         rows, free = self._form.A.shape[0], self._form.free
         probes = [probe for probe in self._probes if probe.process.steps]
-        if not self._probes and len(self._known) != self._main.process.steps:
-            self._known = self._main.singular_values(self._main.process.steps)
+        if not self._probes and self._seen != self._main.process.steps:
+            self._seen = self._main.process.steps
+            self._known = self._main.singular_values(self._main.sound_steps)
         damped = mu / (self._known**2 + mu)
         left, spent = float(rows - free - len(damped)), free + float(np.sum((1 - damped) ** 2))
         unfitted = float(damped.sum())
@@ -87,7 +88,7 @@ class TraceEstimate:
             return False
         self._final = True
         process, left = self._main.process, self(mu).left * self._form.A.shape[0]
-        trace, k = self._dimension - left, min(process.steps, process.orthogonal_steps)
+        trace, k = self._dimension - left, min(self._main.sound_steps, process.orthogonal_steps)
         if trace < min(k, left) and k < self._form.A.shape[1]:
             probes = [self._deflated_probe(k) for _ in range(_DEFLATED_PROBES)]
             self._probes, self._known = probes, self._main.singular_values(k)
