@@ -15,7 +15,7 @@ from .loop import Observer, RadiusRule, iterate
 from .residuals import Residuals
 from .scaling import Scaling
 from .settings import LuksanSettings
-from .steps import METHODS, Method, choose
+from .steps import METHODS, Method
 
 _DEFAULT = Tolerances(ftol=1e-15, xtol=1e-8, gtol=1e-12)
 
@@ -62,8 +62,8 @@ def least_squares(
         when their error starts to matter.
     method : {"auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr"}
         The step: optimal, multiple dog-leg, truncated CG, Lanczos then CG, CG then Lanczos, or
-        optimal on a Golub-Kahan basis. "auto" is "ostr" for a dense, small or banded Jacobian, and
-        otherwise "lctr".
+        optimal on a Golub-Kahan basis. "auto" is "ostr" for a dense or small Jacobian; for others
+        it is "lctr", until CG proves slower than a factorisation.
     ftol : float or None
         Stop when the full Gauss-Newton step gains no more than this share of the cost.
     xtol : float or None
@@ -102,9 +102,9 @@ def least_squares(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        SciPy's fields, with `nit`, the number of accepted steps, and `method`. `status` is 1
-        (gtol), 2 (ftol, or the rounding level of the cost) or 3 (xtol) on success; otherwise 0
-        (a limit), −2 (the callback), −3 (no step helps) or −4 (a zero Jacobian).
+        SciPy's fields, with `nit`, the number of accepted steps, and the last `method` used.
+        `status` is 1 (gtol), 2 (ftol, or the rounding level of the cost) or 3 (xtol) on success;
+        otherwise 0 (a limit), −2 (the callback), −3 (no step helps) or −4 (a zero Jacobian).
     """
     refuse_unsupported("least_squares", unsupported)
     x0, method = checks.vector(x0, "x0"), checks.choice(method, "method", METHODS)
@@ -128,8 +128,7 @@ def least_squares(
             typical=x_scale if isinstance(x_scale, np.ndarray) else 1.0,
             seed=seed,
         )
-        name = choose(residuals.start.J) if method == "auto" else method
-        steps = Method(name, krylov_steps, modified, settings)
+        steps = Method(method, residuals.start.J, krylov_steps, modified, settings)
         if settings is None:
             scaling = Scaling(x_scale, residuals.start.columns)
             search = GaussNewton(residuals, steps, scaling, tolerances, max_nfev)
@@ -144,7 +143,7 @@ def least_squares(
         optimality=float(np.abs(gradient).max()),
         active_mask=np.zeros(len(x0), int),
         nit=iterations,
-        method=name,
+        method=steps.name,
         status=stop.status,
         success=stop.success,
         message=stop.message,

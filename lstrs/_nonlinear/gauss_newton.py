@@ -67,6 +67,7 @@ class GaussNewton:
         self._trial = self.point.x, self.point.f
         self._steps, self._retries, self._size_at_stall = 0, 0, math.inf
         self._tight = len(self.point.x) <= _FEW_UNKNOWNS
+        self._improved = False  # the model, since the last step was taken from it
         self._extent = Extent(self.point)
 
     def first_radius(self) -> float:
@@ -90,12 +91,12 @@ class GaussNewton:
         return self._test_budget()
 
     def step(self, radius: float) -> Step:
-        point, D = self.point, self._scaling.diagonal
+        point, D, self._improved = self.point, self._scaling.diagonal, False
         if self._stepper is None:
             A, g = point.J.divided(D), point.gradient / D
-            self._model = Model(A, point.f / point.size, g, self._forcing())
+            self._model = Model(A, point.f / point.size, g, *self._inner_limits())
             self._stepper = self._method(self._model)
-        A, _, g, _ = self._model
+        A, g = self._model.A, self._model.g
         bound = min(radius / point.size, 1e100)
         if bound < 1e-100 or norm(g) < 1e-60:  # too small to square; `test_stall` will rescale
             return Step(np.zeros_like(g), 0.0, 0.0, 0.0, False)
@@ -134,7 +135,7 @@ class GaussNewton:
             return None
         if self._tighten():
             return None
-        A, _, g, _ = self._model
+        A, g = self._model.A, self._model.g
         single = float((np.abs(g) / (A.column_norms() + 1e-320)).max()) ** 2 / 2
         if step.predicted < single / 100:  # a direction was lost to rounding
             if decrease > 0:
@@ -146,17 +147,20 @@ class GaussNewton:
     def stuck(self, step: Step, decrease: float, failures: int) -> bool:
         if failures >= MAX_FAILURES or not step.predicted > 0:
             return True
+        if not failures:  # a poor Jacobian can lead to an endless crawl
+            return negligible(step.d, self.point.x, self._extent.reach, 100 * EPS)
         # After a steep rise, a shorter step may yet find a gain that the model cannot see.
         return decrease > -1e-6 and step.predicted <= self._noise()
 
     def test_stall(self) -> Stop | None:
-        if self._stepper is None or self._tighten() or self._refine():
+        if self._improved or self._tighten() or self._refine():
             return None
         point = self.point
         if point.cosine() ** 2 <= 1e3 * self._noise():
             return Stop.ROUNDING
         # The shape of the region may be to blame. Try three others, and again after real progress.
-        if point.size < (1 - 1e-6) * self._size_at_stall:
+        progress = point.size < (1 - 1e-6) * self._size_at_stall
+        if progress and not (self._retries and self._fitted()):
             self._retries, self._size_at_stall = 0, point.size
         self._retries += 1
         if self._retries > 3:
@@ -191,12 +195,15 @@ class GaussNewton:
     def _last_verdict(self) -> Stop:
         """Allow for more noise in f than its terms show, and for columns that vanish."""
         point, root = self.point, math.sqrt(self.residuals.precision)
-        if point.size * point.cosine() <= root / 100 * norm(point.columns * self._extent.reach):
-            return Stop.ROUNDING
         steep = np.abs(point.gradient) > math.sqrt(root) * point.columns
-        if not steep.any():
+        if self._fitted() or not steep.any():
             return Stop.ROUNDING
         return self._test_budget() or (Stop.ROUNDING if self._turns(steep) else Stop.STALLED)
+
+    def _fitted(self) -> bool:
+        """Whether what one unknown could remove from f is tiny beside the terms of f."""
+        point, level = self.point, math.sqrt(self.residuals.precision) / 100
+        return point.size * point.cosine() <= level * norm(point.columns * self._extent.reach)
 
     def _turns(self, unknowns: NDArray[np.bool_]) -> bool:
         """Whether the columns of these unknowns vanish at a minimum, and not on a plateau.
@@ -220,13 +227,12 @@ class GaussNewton:
         x, f, size, J, columns, _ = self.point
         return self.residuals.precision * (1 + J.sensitivity(f / size, x, columns) / size)
 
-    def _forcing(self) -> float:
-        """The paper's term, with the gradient measured against the first one."""
-        if self._tight:
-            return TIGHT
+    def _inner_limits(self) -> tuple[float, int]:
+        """The paper's forcing term, but relative; and steps enough for CG in floating point."""
         point, start = self.point, self.residuals.start
         fall = point.size / start.size * norm(point.gradient) / (norm(start.gradient) or EPS)
-        return min(forcing_term(fall, self._steps), 0.4)
+        forcing = TIGHT if self._tight else min(forcing_term(fall, self._steps), 0.4)
+        return forcing, 4 * len(point.x) + 20
 
     def _cauchy_length(self) -> float:
         point, D = self.point, self._scaling.diagonal
@@ -245,13 +251,14 @@ class GaussNewton:
         """Solve accurately from now on; false if the last step already was."""
         if self._tight or self._method.direct:
             return False
-        self._tight, self._stepper = True, None
+        self._tight, self._improved, self._stepper = True, True, None
         return True
 
     def _refine(self) -> bool:
         point = self.residuals.refine(self.point)
         if point is not None:
             self._move(point)
+            self._improved = True
         return point is not None
 
     def _rescale(self, afresh: bool) -> None:
@@ -289,6 +296,7 @@ class AsPublished(GaussNewton):
     def test_stall(self) -> Stop | None:
         return self._last_verdict()
 
-    def _forcing(self) -> float:
+    def _inner_limits(self) -> tuple[float, int]:
         gradient = self.point.size * norm(self.point.gradient)
-        return min(forcing_term(gradient, self._steps), self._settings.max_forcing)
+        forcing = min(forcing_term(gradient, self._steps), self._settings.max_forcing)
+        return forcing, len(self.point.x) + 3

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._core import checks
-from .._core.blas import Vector, dot, norm
-from .._core.operators import Operator, as_operator
+from .._core.blas import Matrix, Vector, dot, norm
+from .._core.operators import as_operator
 
 _PROBES = 8
 
@@ -22,6 +22,7 @@ class Jacobian:
         self.value, self.shape = value, value.shape
         self.dense = isinstance(value, np.ndarray)
         self.explicit = self.dense or sp.issparse(value)
+        self.products = 0  # with JᵀJ
 
     @cached_property
     def transpose(self) -> Any:
@@ -29,6 +30,7 @@ class Jacobian:
 
     def normal(self, v: Vector) -> Vector:
         """JᵀJv."""
+        self.products += 1
         return self.transpose @ (self.value @ v)
 
     def column_norms(self, seed: int | None = 0) -> Vector:
@@ -59,8 +61,10 @@ class Jacobian:
             return dot(np.abs(f), abs(self.value) @ np.abs(x))
         return norm(f) * norm(columns * x)
 
-    def operator(self) -> Operator:
-        return as_operator(self.value, "jac")
+    def array(self, method: str) -> Matrix:
+        """The dense form, if there is room for it and its factors."""
+        purpose, remedy = f'method="{method}"', 'use method="lctr"'
+        return as_operator(self.value, "jac").dense(purpose, remedy, copies=4)
 
 
 def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:

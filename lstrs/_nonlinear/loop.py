@@ -96,7 +96,7 @@ class Search(Protocol):
         """Whether the step just tried shows convergence."""
 
     def stuck(self, step: Step, decrease: float, failures: int) -> bool:
-        """Whether a shorter step than this rejected one would be pointless."""
+        """Whether a shorter step than this poor or rejected one would be pointless."""
 
     def test_stall(self) -> Stop | None:
         """The verdict on a point that no step improves, or None to start again from it."""
@@ -125,7 +125,8 @@ def iterate(
                 return Stop.CALLBACK, iterations
         if stop := search.test_step(step, decrease):
             break
-        if failures and search.stuck(step, decrease, failures):
+        poor = not decrease > rule.ratios[0] * step.predicted
+        if poor and search.stuck(step, decrease, failures):
             if stop := search.test_stall():
                 break
             radius, failures = min(search.first_radius(), rule.max_radius), 0

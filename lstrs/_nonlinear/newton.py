@@ -151,7 +151,7 @@ class Newton:
         return Stop.STEP if (np.abs(self._g) <= bound).all() else None
 
     def stuck(self, step: Step, decrease: float, failures: int) -> bool:
-        if self._solve is None and step.length:  # just tightened: the next step will differ
+        if self._solve is None and step.length:  # moved or tightened: the next step will differ
             return False
         return failures >= MAX_FAILURES or not step.predicted > self._noise(step)
 

@@ -1,8 +1,8 @@
 """Gauss-Newton steps, one method to a module, and the choice among them."""
 
 import math
-from dataclasses import dataclass
 
+from ..._core.blas import Vector
 from ..jacobian import Jacobian
 from ..settings import LuksanSettings
 from .cgtr import cgtr
@@ -11,21 +11,34 @@ from .lctr import lctr
 from .lstr import lstr
 from .mdtr import mdtr
 from .model import Model, Stepper
-from .ostr import is_narrow, ostr
+from .ostr import can_factor, is_cheap, ostr
 
-__all__ = ["METHODS", "Method", "Model", "Stepper", "choose"]
+__all__ = ["METHODS", "Method", "Model", "Stepper"]
 
 METHODS = ("auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr")
 
+_PATIENCE = 200  # steps of CG that cost about as much as a sparse factorisation
 
-@dataclass(frozen=True)
+
 class Method:
-    """A step method with its options; calling it on a model gives the stepper."""
+    """A step method with its options; calling it on a model gives the stepper.
 
-    name: str
-    krylov_steps: int | None
-    modified: bool
-    settings: LuksanSettings | None
+    "auto" is "ostr" where a factorisation is cheap. Otherwise it is "lctr", until CG proves so slow
+    that a factorisation would be better.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        J: Jacobian,
+        krylov_steps: int | None,
+        modified: bool,
+        settings: LuksanSettings | None,
+    ) -> None:
+        self.name = name if name != "auto" else "ostr" if is_cheap(J) else "lctr"
+        self._may_switch = name == "auto" and self.name == "lctr"
+        self._steps = min(krylov_steps or (3 if name == "mdtr" else 5), J.shape[1])
+        self._modified, self._settings = modified, settings
 
     @property
     def direct(self) -> bool:
@@ -33,31 +46,35 @@ class Method:
         return self.name in ("ostr", "mdtr")
 
     def __call__(self, model: Model) -> Stepper:
-        paper, A = self.settings, model.A
-        steps = min(self.krylov_steps or (3 if self.name == "mdtr" else 5), A.shape[1])
+        return self._on_trial(model) if self._may_switch else self._stepper(model)
+
+    def _stepper(self, model: Model) -> Stepper:
+        paper = self._settings
         match self.name:
             case "ostr":
-                if not A.dense and (not A.explicit or _is_small(A)):
-                    array = A.operator().dense('method="ostr"', 'use method="lctr"', copies=4)
-                    model = model._replace(A=Jacobian(array))
                 return ostr(model)
             case "mdtr":
-                return mdtr(model, steps, self.modified, paper.min_pivot if paper else None)
+                return mdtr(model, self._steps, self._modified, paper.min_pivot if paper else None)
             case "lctr":
-                return lctr(model, steps, paper.max_shift if paper else math.inf)
+                return lctr(model, self._steps, paper.max_shift if paper else math.inf)
             case "cltr":
-                return cltr(model, steps)
+                return cltr(model, self._steps)
             case "cgtr":
                 return cgtr(model)
         return lstr(model)
 
+    def _on_trial(self, model: Model) -> Stepper:
+        A = model.A  # an operator would take a product for each column to factor
+        budget = _PATIENCE if A.explicit else max(_PATIENCE, A.shape[1])
+        stepper = self._stepper(model._replace(max_steps=budget))
 
-def choose(J: Jacobian) -> str:
-    """The optimal step wherever a factorisation is cheap, and otherwise the best Krylov one."""
-    banded = J.explicit and not J.dense and J.shape[0] >= J.shape[1] and is_narrow(J.value)
-    return "ostr" if J.dense or banded or _is_small(J) else "lctr"
+        def step(radius: float) -> tuple[Vector, bool]:
+            nonlocal stepper
+            before, answer = A.products, stepper(radius)
+            if not self._may_switch or A.products - before < budget:
+                return answer
+            self._may_switch, self.name = False, "ostr" if can_factor(A) else self.name
+            stepper = self._stepper(model)
+            return stepper(radius)
 
-
-def _is_small(J: Jacobian) -> bool:
-    m, n = J.shape
-    return n <= 50 and m * n <= 1_000_000
+        return step

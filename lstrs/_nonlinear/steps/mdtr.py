@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from regtools._memory import require_memory
+
 from ..._core.blas import EPS, Matrix, Vector, dot, norm
 from ..._krylov.cg import TruncatedCG
 from .model import Model, Stepper, run_cg
@@ -16,18 +18,20 @@ def mdtr(model: Model, steps: int, modified: bool, min_pivot: float | None) -> S
 
     @cache
     def newton() -> Vector:
-        A = model.A.operator().dense('method="mdtr"', 'use method="lctr"', copies=3)
+        n = len(g)
+        require_memory(24.0 * n * n, f'method="mdtr" on {n} unknowns', 'use method="lctr"')
+        A = model.A.array("mdtr")
         B = A.T @ A
         diagonal = B.diagonal()
         if min_pivot is None:
             floors = 100 * EPS * np.where(diagonal > 0, diagonal, 1.0)
         else:
-            floors = np.full(len(g), min_pivot * max(diagonal.max(), 1.0))
+            floors = np.full(n, min_pivot * max(diagonal.max(), 1.0))
         return dpotrs(gill_murray(B, floors), -g, lower=True)[0]
 
     def step(radius: float) -> tuple[Vector, bool]:
         cg = TruncatedCG(model.A.normal, g, radius)
-        d, solved = run_cg(cg, model._replace(forcing=EPS), steps)
+        d, solved = run_cg(cg, model._replace(forcing=EPS, max_steps=steps))
         if cg.blocked or solved:
             return d, solved
         s = newton()

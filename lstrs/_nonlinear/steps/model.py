@@ -22,14 +22,13 @@ class Model(NamedTuple):
     f: Vector
     g: Vector  # Aᵀf
     forcing: float  # the residual, relative to ‖g‖, at which an iterative method may stop
+    max_steps: int  # of CG
 
 
-def run_cg(cg: TruncatedCG, model: Model, steps: int | None = None) -> tuple[Vector, bool]:
-    """Go on to the boundary or the forcing term, in at most `steps` more steps."""
-    target, n = model.forcing * norm(model.g), len(model.g)
-    if steps is None:  # the paper's n + 3 is too few for an accurate step in floating point
-        steps = n + 3 if model.forcing >= 1e-8 else 4 * n + 20
-    for _ in range(steps):
+def run_cg(cg: TruncatedCG, model: Model) -> tuple[Vector, bool]:
+    """Go on to the boundary, the forcing term or the limit on steps."""
+    target = model.forcing * norm(model.g)
+    for _ in range(model.max_steps):
         if cg.blocked or cg.residual <= target:
             break
         cg.step()
