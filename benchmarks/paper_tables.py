@@ -1,0 +1,114 @@
+"""Tables 2, 3 and 4 of Rojas, Santos and Sorensen, ACM TOMS 34 (2008), with all our methods.
+
+Prints Markdown. The published figures are the paper's products, storage and KKT residual (Table
+4: error). Ours include the certificate unless a row says otherwise.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.linalg import norm
+
+import lstrs
+import regtools
+
+# Our options, and the paper's column for the same method.
+METHODS: dict[str, tuple[dict[str, Any], str]] = {
+    "solve (gltr)": ({"method": "gltr"}, ""),
+    "gltr, uncertified": ({"method": "gltr", "certify": False}, "GLTR"),
+    "lstrs": ({"method": "lstrs"}, "LSTRS"),
+    "lstrs, diagonal": ({"method": "lstrs", "preconditioner": True}, ""),
+    "lstrs, diagonal, uncertified": ({"preconditioner": True, "certify": False}, ""),
+    "lstrs, arpack": ({"method": "lstrs", "eigensolver": "arpack"}, "LSTRS"),
+    "lstrs, tchebyshev": ({"method": "lstrs", "eigensolver": "tchebyshev"}, ""),
+    "ssm": ({"method": "ssm"}, "SSM"),
+    "ssm, diagonal": ({"method": "ssm", "preconditioner": True}, "SSMd"),
+    "sdp": ({"method": "sdp"}, "SDP"),
+}
+COLUMNS = ("LSTRS", "SSM", "SSMd", "SDP", "GLTR")
+FAMILIES = {
+    "Table 2a: Laplacian, easy": (
+        partial(regtools.laplacian, hard=False),
+        "127, 12, 2e-6; 66, 12, 1e-6; 66, 12, 1e-6; 595, 12, 3e-5; 82, 41, 9e-6",
+    ),
+    "Table 2b: Laplacian, hard": (
+        partial(regtools.laplacian, hard=True),
+        "253, 12, 7e-6; 361, 12, 1e-6; 361, 12, 1e-6; 2024, 12, 6e-2; 152, 76, 8e-6",
+    ),
+    "Table 3a: UDUᵀ, easy": (
+        partial(regtools.udut, hard=False),
+        "90, 12, 3e-6; 33, 12, 1e-6; 22, 12, 9e-7; 950, 12, 1e-6; 37, 19, 7e-6",
+    ),
+    "Table 3b: UDUᵀ, hard": (
+        partial(regtools.udut, hard=True),
+        "954, 36, 1e-5; 420, 36, 2e-6; 156, 36, 1e-6; 1721, 36, 8e-6; 635, 318, 8e-6",
+    ),
+}
+HEAT = {
+    "Table 4a: heat, κ = 5": (5, 6.13e-4, "265, 6.1e-4; 665, 2.7e-4; 469, 6.1e-4; 5700, 3.6e-4"),
+    "Table 4b: heat, κ = 1": (1, 5.49e-2, "552, 5.5e-2; 620, 3.6e-2; 311, 1.9e-2; 4600, 2.1e-1"),
+}
+
+
+def header(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n\n| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+
+
+def solver(options: dict[str, Any], diagonal: np.ndarray) -> Callable[..., lstrs.Result]:
+    preconditioner = {"preconditioner": diagonal} if "preconditioner" in options else {}
+    return partial(lstrs.solve, **(options | preconditioner))
+
+
+def storage(result: lstrs.Result) -> int:
+    return result.products if result.method == "gltr" else 36
+
+
+def published(figures: str, column: str) -> str:
+    return dict(zip(COLUMNS, figures.split("; "), strict=False)).get(column, "")
+
+
+def families() -> None:
+    for title, (make, figures) in FAMILIES.items():
+        header(title, "method", "products", "vectors", "KKT", "global of 10", "published")
+        problems = [make(seed=seed) for seed in range(10)]
+        for name, (options, column) in METHODS.items():
+            rows = []
+            for problem in problems:
+                H, g, radius = problem
+                result = solver(options, problem.diagonal)(H, g, radius, rtol=1e-5)
+                x, Hx = result.x, H @ result.x
+                kkt = norm(Hx + result.multiplier * x + g) / norm(g)
+                is_global = x @ (Hx / 2 + g) <= (1 - 1e-6) * problem.objective
+                rows.append((result.products, storage(result), kkt, is_global))
+            products, vectors, kkt, share = np.mean(rows, axis=0)
+            print(
+                f"| {name} | {products:.0f} | {vectors:.0f} | {kkt:.0e} | {10 * share:.0f} "
+                f"| {published(figures, column)} |"
+            )
+
+
+def heat() -> None:
+    """The loosest tolerance at which each method reaches the error of the paper's LSTRS."""
+    for title, (kappa, target, figures) in HEAT.items():
+        header(title, "method, uncertified", "products", "vectors", "KKT", "error", "published")
+        A, b, x = regtools.heat(1000, kappa=kappa)
+        H, g = A.T @ A, -A.T @ b
+        for name, (options, column) in METHODS.items():
+            if name in ("solve (gltr)", "lstrs, diagonal"):  # the same as their uncertified rows
+                continue
+            solve = solver(options | {"certify": False, "max_products": 30_000}, H.diagonal())
+            for rtol in np.geomspace(1e-3, 1e-9, 37):
+                result = solve(H, g, norm(x), rtol=rtol)
+                if (error := norm(result.x - x) / norm(x)) <= target or result.products >= 30_000:
+                    break
+            print(
+                f"| {name.removesuffix(', uncertified')} | {result.products} | {storage(result)} "
+                f"| {result.kkt:.0e} | {error:.1e} | {published(figures, column)} |"
+            )
+
+
+if __name__ == "__main__":
+    families()
+    heat()
