@@ -26,7 +26,7 @@ Mask = NDArray[np.bool_]
 _RUNG = 100.0
 _MAX_RUNGS = 24
 _LOWEST = 1e-12  # where the ladder starts from zero, as a share of the typical size
-_HIGHEST = 1e-2  # where it ends, likewise, until `refine`
+_BLIND = 1e-2  # how high it goes without a sign of change in f, likewise, until `refine`
 
 
 class Differences:
@@ -70,7 +70,7 @@ class Differences:
         values = self._estimate(x, f, h, None)
         norms = column_norms(layout.matrix(values))
         # An unknown that has shrunk far may be added to a constant that f does not show.
-        np.maximum(self._reach, size, self._reach)
+        self._reach = np.maximum(self._reach, size)
         noise = self._precision * layout.term_sizes(f, norms * size)
         doubtful = (norms * h <= noise * self._precision**-0.35) | (size <= 1e-4 * self._reach)
         if doubtful.any():
@@ -80,9 +80,10 @@ class Differences:
     def _climb(self, x: Vector, f: Vector, h: Vector, active: Mask, best: Any, noise: Any) -> Any:
         """Improve the active columns of `best`. A change in f below `noise` goes unseen."""
         layout, lower, best_error = self._layout, best, np.full(len(x), np.inf)
-        top = np.maximum(np.abs(x), self._typical) * (1 / _LOWEST if self._refined else _HIGHEST)
+        size = np.maximum(np.abs(x), self._typical)
         unseen = column_norms(layout.matrix(best)) * h <= noise
         for _ in range(_MAX_RUNGS):
+            top = size * np.where(unseen & (not self._refined), _BLIND, 1 / _LOWEST)
             active = active & (h < top)
             if not active.any():
                 break

@@ -98,22 +98,22 @@ class GaussNewton:
             self._stepper = self._method(self._model)
         A, g = self._model.A, self._model.g
         bound = min(radius / point.size, 1e100)
-        if bound < 1e-100 or norm(g) < 1e-60:  # too small to square; `test_stall` will rescale
+        if bound < 1e-100 or not 1e-60 < norm(g) < 1e60:  # out of range; a stall will rescale
             return Step(np.zeros_like(g), 0.0, 0.0, 0.0, False)
         y, full = self._stepper(bound)
         slope, image = dot(g, y), A.value @ y
         predicted = -slope - dot(image, image) / 2
-        return Step(y * point.size / D, norm(y) * point.size, predicted, slope, full)
+        return Step(y / D * point.size, norm(y) * point.size, predicted, slope, full)
 
     def decrease(self, step: Step) -> float:
         point = self.point
         x = point.x + step.d
-        if not np.isfinite(x).all():
+        if not math.isfinite(norm(x)):
             return math.nan
         f = self.residuals(x)
         self._trial = x, f
         # As a product of sum and difference, a large constant residual cancels exactly.
-        decrease = dot((point.f - f) / point.size, (point.f + f) / point.size) / 2
+        decrease = dot((point.f - f) / point.size, point.f + f) / (2 * point.size)
         return decrease if math.isfinite(decrease) else math.nan
 
     def advance(self) -> bool:
@@ -184,9 +184,8 @@ class GaussNewton:
         if size > EPS * norm(columns * self._extent.reach) or not self._steps:
             return False
         norms = columns + 1e-320
-        if negligible(
-            gradient / norms * size / norms, x, self._extent.reach, self._tolerances.xtol
-        ):
+        moves = gradient / norms * size / norms
+        if negligible(moves, x, self._extent.reach, self._tolerances.xtol):
             return True
         if self._stepper is None:  # what is left of f lies in columns that are fading
             self._rescale(afresh=True)

@@ -1,7 +1,6 @@
 """A Jacobian of any kind, with the norms of its columns."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,10 +22,7 @@ class Jacobian:
         self.dense = isinstance(value, np.ndarray)
         self.explicit = self.dense or sp.issparse(value)
         self.products = 0  # with JᵀJ
-
-    @cached_property
-    def transpose(self) -> Any:
-        return self.value.T
+        self.transpose = value.T
 
     def normal(self, v: Vector) -> Vector:
         """JᵀJv."""
@@ -69,6 +65,8 @@ class Jacobian:
 
 def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:
     """What the user's `jac` returned, as our own copy. It may hold NaN or infinity."""
+    if is_plain(value, shape):
+        return Jacobian(value.copy("K"))
     if sp.issparse(value):
         checks.refuse_complex(value.dtype, "jac")
         value = sp.csr_array(value, dtype=float, copy=True)
@@ -88,6 +86,11 @@ def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:
     return Jacobian(value)
 
 
+def is_plain(value: Any, shape: tuple[int, ...]) -> bool:
+    """Whether `value` needs no conversion. On a small problem the general checks are a burden."""
+    return type(value) is np.ndarray and value.shape == shape and value.dtype.char == "d"
+
+
 def column_norms(matrix: Any) -> Vector:
     """Of an array or CSR array; the slower sum runs only where squares may leave the range."""
     dense = isinstance(matrix, np.ndarray)
@@ -95,7 +98,7 @@ def column_norms(matrix: Any) -> Vector:
         squares = np.einsum("ij,ij->j", matrix, matrix)
     else:
         squares = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
-    if squares.min() > 1e-280 and squares.max() < 1e280:
+    if squares[squares.argmin()] > 1e-280 and squares[squares.argmax()] < 1e280:
         return np.sqrt(squares)
     if dense:
         return np.hypot.reduce(matrix, axis=0, initial=0.0)

@@ -141,7 +141,7 @@ def forcing_term(gradient: float, steps: int) -> float:
 def negligible(d: Vector, x: Vector, reach: Vector, xtol: float) -> bool:
     """Whether each |dᵢ| ≤ xtol·|xᵢ|, or both are zero beside reachᵢ, an earlier size of xᵢ."""
     d, x = np.abs(d), np.abs(x)
-    return bool(xtol and ((d <= xtol * x) | (d + x <= EPS * reach)).all())
+    return xtol > 0 and np.count_nonzero((d <= xtol * x) | (d + x <= EPS * reach)) == len(x)
 
 
 class Observer:

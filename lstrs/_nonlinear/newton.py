@@ -180,7 +180,7 @@ class Newton:
             return False
         self._x, self._value, self._g, self._H = x, value, g, H
         self._solve = None
-        sizes, slopes = np.maximum(self._largest, np.abs([x, g]), self._largest)
+        sizes, slopes = np.maximum(self._largest, np.abs([x, g]), out=self._largest)
         # An unknown is bound for zero, and not for a tiny minimiser, only if its slope fades too.
         self._reach = np.where(np.abs(g) <= math.sqrt(EPS) * slopes, sizes, np.abs(x))
         return True

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import idamax
 
 from .._core import checks
 from .._core.blas import EPS, Vector, norm
 from .differences import SCHEMES, Differences
-from .jacobian import Jacobian, as_jacobian
+from .jacobian import Jacobian, as_jacobian, is_plain
 
 
 class Point(NamedTuple):
@@ -22,7 +23,8 @@ class Point(NamedTuple):
 
     def cosine(self) -> float:
         """The largest between f and a column of J. No change of units alters it."""
-        return float((np.abs(self.gradient) / (self.columns + 1e-320)).max())
+        cosines = self.gradient / (self.columns + 1e-320)
+        return abs(float(cosines[idamax(cosines)]))
 
 
 class Residuals:
@@ -73,7 +75,7 @@ class Residuals:
             assert self._differences is not None
             J = Jacobian(self._differences(x, f))
         columns, size = J.column_norms(self._seed), norm(f)
-        if not math.isfinite(columns.max()):
+        if not math.isfinite(columns[columns.argmax()]):
             return None
         return Point(x, f, size, J, columns, J.transpose @ (f / (size or 1.0)))
 
@@ -86,6 +88,8 @@ class Residuals:
     def _evaluate(self, x: Vector) -> Vector:
         value = self._fun(x)
         if x.dtype.kind != "c":
+            if is_plain(value, self.shape[:1]):
+                return value.copy()
             value = checks.real_array(value, "fun(x)")
         elif not np.iscomplexobj(value):
             raise TypeError('jac="cs" needs a fun that returns complex values for complex x')

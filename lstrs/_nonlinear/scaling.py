@@ -43,4 +43,6 @@ class Scaling:
         """Scale by the columns from now on; if `afresh`, forget the earlier ones."""
         norms = self._norms = columns if afresh else np.maximum(self._norms, columns)
         self._fixed = False
-        self.diagonal = norms if norms.all() else np.where(norms > 0, norms, norms.max() or 1.0)
+        self.diagonal = norms
+        if np.count_nonzero(norms) < len(norms):
+            self.diagonal = np.where(norms > 0, norms, norms.max() or 1.0)

@@ -1,12 +1,13 @@
 """The subproblem min ‖Ay + f‖ with ‖y‖ ≤ Δ, and the two iterations that the methods share."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..._core.blas import EPS, Vector, dot, norm
 from ..._core.matrices import Product
 from ..._krylov.cg import TruncatedCG
-from ..._krylov.pencils import Pencil
+from ..._krylov.pencils import Solve
 from ..._krylov.targets import Ball
 from ..jacobian import Jacobian
 
@@ -39,6 +40,14 @@ def shifted(product: Product, shift: float) -> Product:
     return (lambda v: product(v) + shift * v) if shift else product
 
 
+class Pencil(Protocol):
+    """A semidefinite B: a bound on its norm, and the solver for B + shift·I if that is definite."""
+
+    scale: float
+
+    def factor(self, shift: float) -> Solve | None: ...
+
+
 class Shift(NamedTuple):
     y: Vector
     multiplier: float
@@ -58,6 +67,8 @@ def find_shift(
     while True:
         while (solve := pencil.factor(mu)) is None:  # singular, so a few times ε‖B‖ will do
             mu = max(4 * mu, EPS * pencil.scale, 1e-300)
+            if mu == math.inf:  # B itself has overflowed
+                return Shift(0 * g, mu, False)
         y, solves = solve(-g), solves - 1
         length = norm(y)
         if not length > longest or not solves:

@@ -9,10 +9,12 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgesdd, dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from regtools._memory import require_memory
+
 from ..._core.blas import EPS, Matrix, Vector, norm
-from ..._krylov.pencils import Explicit, Pencil, Solve, Tridiagonal, scatter
+from ..._krylov.pencils import Explicit, Solve, scatter
 from ..jacobian import Jacobian
-from .model import Model, Stepper, find_shift
+from .model import Model, Pencil, Stepper, find_shift
 
 _SMALL_SVD = 4000  # up to this m·n², an SVD costs less than the attempt to avoid it
 _MAX_CONDITION = 1e10  # of AᵀA, if it is to be factored in place of A
@@ -24,6 +26,8 @@ def ostr(model: Model) -> Stepper:
     J, g, V = model.A, model.g, None
     pencil: Pencil
     if J.explicit and not J.dense and not _is_small(J):
+        entries = min(_normal_entries(J.value), len(g) ** 2)
+        require_memory(40.0 * entries, 'JᵀJ for method="ostr"', 'use method="lctr"')
         B = J.transpose @ J.value
         pencil = Banded(B) if _is_narrow(J.value) else Explicit(B)
     else:
@@ -32,7 +36,7 @@ def ostr(model: Model) -> Stepper:
     def step(radius: float) -> tuple[Vector, bool]:
         start = max(norm(g) / radius - pencil.scale, 0.0)
         y, _, full = find_shift(pencil, g, radius, 1.1 * radius, 50, start)
-        return (y if V is None else V @ y), full
+        return (y if V is None else V.dot(y)), full
 
     return step
 
@@ -48,7 +52,7 @@ def can_factor(J: Jacobian) -> bool:
     if not J.explicit or J.dense:
         return math.prod(J.shape) <= _MAX_ENTRIES / 10
     A = J.value
-    if (np.diff(A.indptr) ** 2.0).sum() > max(_MAX_ENTRIES / 4, 30 * A.nnz):
+    if _normal_entries(A) > max(_MAX_ENTRIES / 4, 30 * A.nnz):
         return False
     pattern = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), A.shape)
     B = sp.csr_array(pattern.T @ pattern)
@@ -66,10 +70,9 @@ def _dense_pencil(A: Matrix, model: Model) -> tuple[Pencil, Vector, Matrix | Non
         if _well_conditioned(pencil, n):
             return pencil, model.g, None
     U, s, Vt = _svd(A)
-    rank = np.count_nonzero(s > EPS * len(s) * s[0])
-    s = s[:rank]
-    diagonal = Tridiagonal(s * s, np.zeros(rank - 1), float(s[0]) ** 2)
-    return diagonal, s * (model.f @ U)[:rank], Vt[:rank].T
+    if s[-1] <= (noise := EPS * len(s) * s[0]):
+        U, s, Vt = U[:, s > noise], s[s > noise], Vt[s > noise]
+    return Diagonal(s * s), s * model.f.dot(U), Vt.T
 
 
 def _is_small(J: Jacobian) -> bool:
@@ -82,10 +85,25 @@ def _is_narrow(A: Any) -> bool:
     return int(_spans(A).max(initial=0)) * A.shape[1] <= 10 * A.nnz
 
 
+def _normal_entries(A: Any) -> float:
+    """A bound on the entries of AᵀA, for a CSR array."""
+    return float((np.diff(A.indptr) ** 2.0).sum())
+
+
 def _spans(A: Any) -> Any:
     """The distance from the first to the last entry in each row of a sorted CSR array."""
     filled = np.diff(A.indptr) > 0
     return A.indices[A.indptr[1:][filled] - 1] - A.indices[A.indptr[:-1][filled]]
+
+
+class Diagonal:
+    """A pencil with positive entries in falling order."""
+
+    def __init__(self, entries: Vector) -> None:
+        self._entries, self.scale = entries, float(entries[0])
+
+    def factor(self, shift: float) -> Solve:
+        return (self._entries + shift).__rtruediv__
 
 
 class Banded:
@@ -105,9 +123,6 @@ class Banded:
         band[0] += shift
         lower, info = dpbtrf(band, lower=True, overwrite_ab=True)
         return None if info else lambda v: dpbtrs(lower, v, lower=True)[0]
-
-    def lowest(self) -> tuple[float, float]:
-        return float(self._band[0].min()), 0.0
 
 
 def _well_conditioned(pencil: Pencil, n: int) -> bool:
