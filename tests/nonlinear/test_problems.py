@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from regtools.nonlinear import luksan, more_garbow_hillstrom
+from regtools import luksan, more_garbow_hillstrom
 
 # The sum of squares at the start, from an independent transcription.
 DENSE = """24.2 400.5 1.135261717 9.99998e11 14.203125 4171.306162 2500 41.68169586 3.888106991e-6

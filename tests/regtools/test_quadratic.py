@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.linalg import norm
 
-from regtools.quadratic import hard_case, laplacian, udut
+from regtools import hard_case, laplacian, udut
 
 
 def assert_global_optimum(p):
