@@ -116,7 +116,13 @@ _SPARSE: list[_Entry] = [
         {100: [11964.57735]},
     ),
     ("Wright-Holt", _sparse.wright_holt, 4, [0], {}),
-    ("Toint quadratic merging", _chained(_sparse.TOINT, [], [5]), 2, [], {100: [434.9194932, 441.616]}),
+    (
+        "Toint quadratic merging",
+        _chained(_sparse.TOINT, [], [5]),
+        2,
+        [],
+        {100: [434.9194932, 441.616]},
+    ),
     ("chained exponential", _sparse.chained_exponential, 1, [], {100: [38.73950929]}),
 ]
 
