@@ -20,7 +20,7 @@ class TruncatedCG:
     def __init__(
         self, product: Product, g: Vector, radius: float, metric: Metric = EUCLIDEAN
     ) -> None:
-        self._product, self._radius, self._metric = product, radius, metric
+        self._product, self.radius, self._metric = product, radius, metric
         self.x, self.gradient = np.zeros_like(g), g.copy()
         self.residual, primal = metric.measure(g)
         self.length, self.scale, self.blocked = 0.0, 0.0, False
@@ -35,8 +35,8 @@ class TruncatedCG:
         curvature, pp, xp = dot(p, Hp), dot(p, Mp), dot(self.x, Mp)
         self.scale = max(self.scale, abs(curvature) / pp)
         edge = math.inf
-        if self._radius < math.inf:
-            room = max((self._radius - self.length) * (self._radius + self.length), 0.0)
+        if self.radius < math.inf:
+            room = max((self.radius - self.length) * (self.radius + self.length), 0.0)
             root = math.hypot(xp, math.sqrt(pp) * math.sqrt(room))
             edge = room / (xp + root) if xp > 0 else (root - xp) / pp
         step = self.residual**2 / curvature if curvature > 0 else math.inf

@@ -74,8 +74,8 @@ def solve_secular(
         allowed = max(rtol * g_norm, 4 * tiny * radius)
         newton = -math.inf
         if length:
-            w = solve(y / length)
-            newton = target.newton(mu, length, length / dot(y, w))
+            w = solve(unit := y / length)
+            newton = target.newton(mu, length, 1 / dot(unit, w))
         if length > radius:
             # From much further out, the step back to the boundary would cancel.
             if length <= 2 * radius and (newton - mu) * length <= 2 * allowed:

@@ -60,5 +60,5 @@ class _Opening(TruncatedCG):
         self.distance = math.inf if self.blocked else self.length
 
     def confined(self, radius: float) -> "_Opening":
-        self._radius = radius
+        self.radius = radius
         return self
