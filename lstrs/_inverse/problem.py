@@ -47,7 +47,7 @@ class Problem:
             A, "A", rows=rows, monitor=options.monitor, workers=workers
         )
         n = self.A.shape[1]
-        self.kronecker = A if isinstance(A, Kronecker) and L is None and weights is None else None
+        self.kronecker = A if isinstance(A, Kronecker) and weights is None else None
         self.explicit = self.A.matrix is not None
         self._W = W = None if weights is None else _weights(weights, rows)
         if W is not None:

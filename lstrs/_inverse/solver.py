@@ -11,6 +11,7 @@ from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
 from . import verdict
 from .bordered import bordered
+from .cosine import diagonalise
 from .doubts import doubts
 from .goal import Goal, Outcome
 from .krylov import krylov
@@ -32,17 +33,27 @@ class Solver:
 
     def __init__(self, problem: Problem, method: str, nonnegative: bool, options: Options) -> None:
         self._problem, self._nonnegative, self._options = problem, nonnegative, options
-        self._method = _automatic(problem) if method == "auto" else method
+        self._rng, self._diagonal = checks.generator(options.seed), None
+        if method in ("auto", "svd") and problem.kronecker is not None and problem.L is not None:
+            self._diagonal = diagonalise(problem.kronecker, problem.L.matrix, self._rng)
+        if method == "auto":
+            method = "svd" if self._diagonal else _automatic(problem)
+        self._method = method
         self._counted = 0
         self._ambiguous = False
 
     @cached_property
     def _form(self) -> StandardForm | None:
-        L, rng = self._problem.L, checks.generator(self._options.seed)
-        factor = None if L is None else factorise(L, rng, insist=self._method != "krylov")
-        if L is not None and factor is None:
+        problem, rng = self._problem, self._rng
+        if self._diagonal is not None:
+            form = StandardForm(problem, self._diagonal.factor, rng)
+            form.decomposition = self._diagonal.decomposition
+        elif problem.L is None:
+            form = StandardForm(problem, None, rng)
+        elif factor := factorise(problem.L, rng, insist=self._method != "krylov"):
+            form = StandardForm(problem, factor, rng)
+        else:
             return None
-        form = StandardForm(self._problem, factor, rng)
         self._ambiguous = form.ambiguous
         return form
 
@@ -115,7 +126,7 @@ class Solver:
 
 def _automatic(problem: Problem) -> str:
     m, n = problem.A.shape
-    if problem.kronecker is not None:
+    if problem.kronecker is not None and problem.L is None:
         sides = problem.kronecker.vertical.shape + problem.kronecker.horizontal.shape
         return "svd" if max(sides) <= _KRONECKER_SIDE else "krylov"
     work = m * n * min(m, n) if problem.L is None else max(m, n) * n * n

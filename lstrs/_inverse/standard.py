@@ -70,7 +70,7 @@ class StandardForm:
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        if self._problem.kronecker is not None:
+        if self._problem.kronecker is not None and self._factor is None:
             return decompose(self._problem.kronecker)
         A = self._problem.dense()
         if self._factor is None:

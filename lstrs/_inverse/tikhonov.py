@@ -75,7 +75,8 @@ def tikhonov(
     max_products, max_iterations, time_limit : optional
         Limits on the whole call. By default each right-hand side gets 5000 iterations.
     max_vectors : int, optional
-        How many Krylov vectors to store; a second pass regenerates the rest.
+        How many Krylov vectors to store; a second pass regenerates the rest. The probes of a
+        GCV rule may store as many again.
     seed : int or None
         For the random probes that estimate the traces of the GCV rules.
     workers : int

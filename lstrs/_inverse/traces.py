@@ -22,13 +22,14 @@ from .standard import StandardForm
 
 _ENOUGH = 1000  # probes times trace, for a spread of 4 %
 _MOST_PROBES, _DEFLATED_PROBES = 8, 3
+_STORED_SHARE = 1 / 3  # of max_vectors; without orthogonality a probe needs many more steps
 _GAP = 1e-2  # the error allowed in a quadrature, relative to the lesser of tr F and tr(I − F)
 
 
 class TraceEstimate:
     """A part that is known, plus the mean of probes of the rest.
 
-    Without probes it gives the traces of the projected problem, which are lower bounds.
+    The traces of the projected problem are lower bounds, which stand in for lagging probes.
     """
 
     def __init__(self, form: StandardForm, main: Projection, options: Options) -> None:
@@ -36,35 +37,39 @@ class TraceEstimate:
         self._rng = checks.generator(options.seed).spawn(1)[0]
         self._dimension = form.A.shape[0] - form.free  # of the space that the probes sample
         self._probes: list[Projection] = []
-        self._known = np.zeros(0)  # singular values
+        self._known = self._projected = np.zeros(0)  # singular values
         self._seen, self._final = 0, False
 
     def __call__(self, mu: float) -> Traces:
-        rows, free = self._form.A.shape[0], self._form.free
-        probes = [probe for probe in self._probes if probe.process.steps]
-        if not self._probes and self._seen != self._main.process.steps:
+        if self._seen != self._main.process.steps:
             self._seen = self._main.process.steps
-            self._known = self._main.singular_values(self._main.sound_steps)
-        damped = mu / (self._known**2 + mu)
-        left, spent = float(rows - free - len(damped)), free + float(np.sum((1 - damped) ** 2))
-        unfitted = float(damped.sum())
-        if probes:
-            share = self._dimension / len(self._probes)
-            left -= self._dimension * (len(probes) / len(self._probes))
-            for probe in probes:
-                point = probe.at(mu)
-                fitted = point.B.residual(point.y)
-                fitted[0] += 1
-                # For a unit z with residual r, zᵀ(I − F)z = ‖r‖² + μ‖y‖² does not cancel.
-                unfitted += share * (point.misfit**2 + mu * point.x_norm**2)
-                spent += share * dot(fitted, fitted)
-        return Traces((left + unfitted) / rows, spent / rows)
+            self._projected = self._main.singular_values(self._main.sound_steps)
+        least = self._sum(mu, self._projected, [])
+        if not self._probes:
+            return least
+        probed = self._sum(mu, self._known, self._probes)
+        return Traces(min(least.left, probed.left), max(least.spent, probed.spent))
+
+    def _sum(self, mu: float, values: Vector, probes: list[Projection]) -> Traces:
+        rows, free = self._form.A.shape[0], self._form.free
+        damped = mu / (values**2 + mu)
+        unfitted, spent = float(damped.sum()), free + float(np.sum((1 - damped) ** 2))
+        begun = [probe for probe in probes if probe.process.steps]
+        for probe in begun:
+            point, share = probe.at(mu), self._dimension / len(probes)
+            fitted = point.B.residual(point.y)
+            fitted[0] += 1
+            # For a unit z with residual r, zᵀ(I − F)z = ‖r‖² + μ‖y‖² does not cancel.
+            unfitted += share * (point.misfit**2 + mu * point.x_norm**2)
+            spent += share * dot(fitted, fitted)
+        unseen = rows - free - len(values) - self._dimension * (len(begun) / (len(probes) or 1))
+        return Traces((unseen + unfitted) / rows, spent / rows)
 
     def resolve(self, mu: float) -> bool:
         """Advance the probes until their quadrature holds down to mu; say if any had to."""
         advanced = False
         if not self._probes and not self._final:
-            self._known, self._probes = np.zeros(0), [self._data_probe()]
+            self._probes = [self._data_probe(_STORED_SHARE)]
         known = float(np.sum(self._known**2 / (self._known**2 + mu))) / self._dimension
         for probe in self._probes:
             process = probe.process
@@ -89,30 +94,31 @@ class TraceEstimate:
         self._final = True
         process, left = self._main.process, self(mu).left * self._form.A.shape[0]
         trace, k = self._dimension - left, min(self._main.sound_steps, process.orthogonal_steps)
-        if trace < min(k, left) and k < self._form.A.shape[1]:
+        if trace < min(2 * k, left) and k < self._form.A.shape[1]:
             probes = [self._deflated_probe(k) for _ in range(_DEFLATED_PROBES)]
             self._probes, self._known = probes, self._main.singular_values(k)
             self._dimension = self._form.A.shape[1] - k
             return True
         if k == self._form.A.shape[1]:
-            self._probes, self._known = [], self._main.singular_values(k)
+            self._probes = []
             return True
         wanted = min(math.ceil(_ENOUGH / max(min(trace, left), 1)), _MOST_PROBES)
-        self._probes += [self._data_probe() for _ in range(wanted - 1)]
+        self._probes += [self._data_probe(_STORED_SHARE / _MOST_PROBES) for _ in range(wanted - 1)]
         return wanted > 1
 
-    def _data_probe(self) -> Projection:
+    def _data_probe(self, share: float) -> Projection:
         A = self._form.A
-        return self._probe(A, self._form.project(self._rng.choice([-1.0, 1.0], A.shape[0])))
+        return self._probe(A, self._form.project(self._rng.choice([-1.0, 1.0], A.shape[0])), share)
 
     def _deflated_probe(self, k: int) -> Projection:
         A, basis = self._form.A, self._main.process.basis
         z = self._rng.choice([-1.0, 1.0], A.shape[1])
         for _ in range(2):
             basis.accumulate(-basis.project(z)[:k], z)
-        return self._probe(Operator("Aᵀ", A.shape[::-1], A.apply_transpose, A.apply), z)
+        return self._probe(
+            Operator("Aᵀ", A.shape[::-1], A.apply_transpose, A.apply), z, _STORED_SHARE
+        )
 
-    def _probe(self, A: Operator, z: Vector) -> Projection:
-        # Stored vectors only hasten the quadrature, so the probes get them only when cheap.
-        limit = 0 if self._options.max_vectors is not None else vector_limit(None, A.shape[1]) // 16
+    def _probe(self, A: Operator, z: Vector, share: float) -> Projection:
+        limit = int(share * vector_limit(self._options.max_vectors, A.shape[1]))
         return Projection(A, z / (norm(z) or 1.0), limit, self._options.seed)

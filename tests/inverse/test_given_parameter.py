@@ -195,3 +195,18 @@ def test_differences_follow_the_column_order():
         parts = [np.diff(image, order, axis).ravel("F") for axis in (0, 1)]
         found = lstrs.difference_matrix(image.shape, order) @ image.ravel("F")
         np.testing.assert_allclose(found, np.concatenate(parts))
+
+
+@pytest.mark.parametrize(
+    ("psf", "method"), [([[1, 1, 1]] * 5, "tikhonov/svd"), ([[1, 2, 3]] * 3, "tikhonov/krylov")]
+)
+@pytest.mark.parametrize("goal", [{}, {"radius": 1.0}])
+def test_cosines_diagonalise_a_symmetric_mirrored_blur(psf, method, goal):
+    image = np.cumsum(np.random.default_rng(0).random((9, 12)), axis=0)
+    A, b, _ = regtools.blur_image(image, psf=psf, boundary="reflect")
+    b, L = regtools.add_noise(b, 0.01), lstrs.difference_matrix(image.shape)
+    result, dense = (lstrs.tikhonov(given, b, L=L, **goal) for given in (A, A @ np.eye(108)))
+    assert result.method == method and error(result.x, exact(A, b, result.multiplier, L)) < 1e-6
+    assert result.multiplier == pytest.approx(
+        dense.multiplier, rel=1e-5 if "svd" in method else 0.2
+    )
