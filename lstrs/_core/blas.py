@@ -33,6 +33,19 @@ def norm(v: Vector) -> float:
     return math.sqrt(square) if 1e-280 < square < 1e280 else float(dnrm2(v))
 
 
+def all_finite(array: Vector) -> bool:
+    """Whether no entry is NaN or infinite. A finite sum of squares shows it fastest."""
+    flat = array.ravel("K")
+    if 0 < flat.size < 2**31 and math.isfinite(ddot(flat, flat)):
+        return True
+    return bool(np.isfinite(flat).all())
+
+
+def scatter(n: int) -> Vector:
+    """A fixed vector with no pattern for anything to be orthogonal to."""
+    return np.sin(np.arange(1.0, n + 1) ** 2)
+
+
 def axpy(a: float, x: Vector, y: Vector) -> None:
     """y += a x."""
     daxpy(x, y, len(y), a)

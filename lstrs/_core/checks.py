@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .blas import Vector
+from .blas import Vector, all_finite
 
 
 def real_array(value: Any, name: str) -> Vector:
     """`value` as float64 of any shape. It may share memory with `value`: do not write to it."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
@@ -34,9 +36,8 @@ def refuse_complex(dtype: Any, name: str) -> None:
 
 
 def require_finite(array: Vector, name: str) -> None:
-    finite = np.isfinite(array)
-    if not finite.all():
-        index = np.unravel_index(np.argmin(finite), array.shape)
+    if not all_finite(array):
+        index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
         place = ", ".join(map(str, index))
         raise ValueError(f"{name} must be finite, but {name}[{place}] is {array[index]}")
 

@@ -76,8 +76,8 @@ class Monitor:
         alpha: float = math.nan,
     ) -> None:
         """Log an iteration. The callback stops the run by returning true or by StopIteration."""
-        number = len(self.history) + 1
-        row = Iteration(number, self.products, multiplier, x_norm, kkt, objective, alpha)
+        fields = len(self.history) + 1, self.products, multiplier, x_norm, kkt, objective, alpha
+        row = tuple.__new__(Iteration, fields)  # a third of the constructor's time
         self.history.append(row)
         if self.verbose:
             print(row)
@@ -93,10 +93,11 @@ class Monitor:
         """Interrupt the run if it may not begin another iteration."""
         if len(self.history) >= self.max_iterations:
             raise Interrupted(Status.ITERATION_LIMIT)
-        self.check_time()
+        if self.deadline < math.inf:
+            self.check_time()
 
     def check_time(self) -> None:
-        if self.deadline < math.inf and time.monotonic() >= self.deadline:
+        if time.monotonic() >= self.deadline:
             raise Interrupted(Status.TIME_LIMIT)
 
     def log(self, message: object, level: int = 1) -> None:

@@ -1,8 +1,6 @@
 """The one place where a user's operator is adapted, checked and counted."""
 
-import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +8,10 @@ import scipy.sparse as sp
 
 from regtools._memory import require_memory
 
-from . import checks, matrices
-from .blas import Matrix, Vector, dot, norm
-from .matrices import Product
+from . import checks, matrices, products
+from .blas import Matrix, Vector, all_finite, dot, norm
 from .monitor import Monitor
+from .products import Product
 
 _ASYMMETRY = 1e-4  # passes products in single precision and from finite differences
 _PRODUCTS_WATCHED = 4
@@ -72,7 +70,7 @@ def as_operator(
     `rows` is the length of the vector called `rows_from`. A pair of functions needs it, and
     costs one product to learn the number of columns.
     """
-    monitor, workers = monitor or Monitor(), matrices.worker_count(workers)
+    monitor, workers = monitor or Monitor(), products.worker_count(workers)
     if isinstance(value, tuple | list) and len(value) == 2 and all(map(callable, value)):
         if rows is None:
             raise TypeError(f"the shape of {name} is unknown; pass a LinearOperator")
@@ -85,9 +83,7 @@ def as_operator(
     else:
         matrix = matrices.explicit(value, name)
         _require_rows(matrix.shape, name, rows, rows_from)
-        transposed = cache(lambda: matrices.product(matrix.T, workers))
-        forward = matrices.product(matrix, workers)
-        return Operator(name, matrix.shape, forward, lambda u: transposed()(u), monitor, matrix)
+        return Operator(name, matrix.shape, *products.products(matrix, workers), monitor, matrix)
     _require_rows(shape, name, rows, rows_from)
     forward = _guarded(forward, name, shape[0])
     adjoint = _guarded(adjoint, f"the transpose of {name}", shape[1])
@@ -104,7 +100,7 @@ def as_symmetric(
     workers: int = 1,
 ) -> Operator:
     """Adapt a symmetric matrix, linear operator, Dask array or function of order `size`."""
-    matrix, workers = None, matrices.worker_count(workers)
+    matrix, workers = None, products.worker_count(workers)
     if _is_implicit(value):
         shape, function, _ = _implicit(value, name)
         if shape[0] != shape[1]:
@@ -113,7 +109,7 @@ def as_symmetric(
         shape, function = (size, size), value
     else:
         matrix = matrices.symmetric(value, name)
-        shape, function = matrix.shape, matrices.product(matrix, workers)
+        shape, function = matrix.shape, products.symmetric_product(matrix, workers)
     _require_rows(shape, name, size, size_from)
     if matrix is None:
         function = _SymmetryWatch(_guarded(function, name, size), name)
@@ -125,7 +121,7 @@ def checked_product(value: Any, name: str, size: int) -> Vector:
     out = checks.real_array(value, f"the product with {name}").flatten()
     if out.size != size:
         raise ValueError(f"the product with {name} must have {size} entries, got {out.size}")
-    if not math.isfinite(dot(out, out)) and not np.isfinite(out).all():
+    if not all_finite(out):
         raise ValueError(f"the product with {name} returned NaN or infinity")
     return out
 

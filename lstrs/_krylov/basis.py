@@ -1,13 +1,20 @@
 """Stored Krylov vectors."""
 
+import mmap
+from itertools import cycle
+
 import numpy as np
+from scipy.linalg.blas import daxpy, dcopy, ddot, dscal
 
 from regtools._memory import total_memory
 
 from .._core import checks
-from .._core.blas import Matrix, Vector, accumulate, project
+from .._core.blas import Matrix, Vector, accumulate, project, scatter
 
 _FIRST_BLOCK = 32
+_CACHED = 2000  # up to this length two BLAS calls are quicker than one of NumPy's
+_LONG, _LONG_BLOCK = 2**19, 4
+_WEIGHTS = tuple((scatter(1009) + np.sign(scatter(1009)) / 2).tolist())
 
 
 def vector_limit(max_vectors: int | None, length: int) -> int:
@@ -21,7 +28,7 @@ def vector_limit(max_vectors: int | None, length: int) -> int:
 
 
 class Basis:
-    """Up to `limit` vectors, in blocks of doubling size so that growth copies nothing."""
+    """Up to `limit` vectors, in blocks, so that growth copies nothing."""
 
     def __init__(self, length: int, limit: int) -> None:
         self.length, self.limit, self.size = length, limit, 0
@@ -31,12 +38,24 @@ class Basis:
     def append(self, v: Vector, factor: float) -> Vector:
         """Store factor·v, and return the stored vector. The caller checks `size < limit`."""
         if not self._free:
-            self._free = min(max(self.size, _FIRST_BLOCK), self.limit - self.size)
-            self._blocks.append(np.empty((self._free, self.length)))
+            self._blocks.append(self._new_block())
+            self._free = len(self._blocks[-1])
         row = self._blocks[-1][-self._free]
         self._free -= 1
         self.size += 1
-        return np.multiply(v, factor, row)
+        return (
+            np.multiply(v, factor, row) if self.length > _CACHED else dscal(factor, dcopy(v, row))
+        )
+
+    def _new_block(self) -> Matrix:
+        room = self.limit - self.size
+        if self.length < _LONG or not hasattr(mmap, "MAP_POPULATE"):
+            return np.empty((min(max(self.size, _FIRST_BLOCK), room), self.length))
+        # Touching new memory costs more than the whole step. NumPy asks for huge pages, which in
+        # a virtual machine can be ten times slower when fresh; these come at a steady price.
+        flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE
+        pages = mmap.mmap(-1, 8 * self.length * min(_LONG_BLOCK, room), flags=flags)
+        return np.frombuffer(pages).reshape(-1, self.length)
 
     def __getitem__(self, index: int) -> Vector:
         return self._leading(index + 1)[-1][1][-1]
@@ -58,3 +77,16 @@ class Basis:
                 parts.append((first, block[: count - first]))
             first += len(block)
         return parts
+
+
+class Sketch:
+    """A sum of a basis with scattered signs: one inner product measures the loss against all."""
+
+    def __init__(self, length: int) -> None:
+        self._sum, self._weights = np.zeros(length), cycle(_WEIGHTS)
+
+    def add(self, v: Vector) -> None:
+        daxpy(v, self._sum, len(v), next(self._weights))
+
+    def overlap(self, v: Vector) -> float:
+        return abs(ddot(self._sum, v))

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.blas import ROUNDING, Vector, norm
-from .._core.matrices import Product
 from .._core.monitor import Interrupted
+from .._core.products import Product
 from .._core.result import Status
 from .lanczos import Forecast, Lanczos, power_times
 from .metric import EUCLIDEAN, Metric

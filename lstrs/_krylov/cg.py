@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._core.blas import Vector, axpy, dot
-from .._core.matrices import Product
+from .._core.products import Product
 from .metric import EUCLIDEAN, Metric
 
 

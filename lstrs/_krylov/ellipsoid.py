@@ -7,8 +7,8 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .._core.matrices import Product
 from .._core.operators import Operator
+from .._core.products import Product
 from .lanczos import power_times
 from .pencils import sparse_factors
 

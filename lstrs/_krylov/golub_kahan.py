@@ -23,7 +23,7 @@ import numpy as np
 from .._core import checks
 from .._core.blas import EPS, Vector, axpy, dot, norm
 from .._core.operators import Operator
-from .basis import Basis, vector_limit
+from .basis import Basis, Sketch, vector_limit
 
 T = TypeVar("T")
 
@@ -93,7 +93,7 @@ class GolubKahan:
         self._resume = self.u, self.v  # the first pair whose v is not stored
         self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)
         self.random = checks.generator(seed)
-        self._sketch = np.zeros(columns if self.orthogonal_steps else 0)
+        self._sketch = Sketch(columns if self.orthogonal_steps else 0)
         self._removed: dict[int, Vector] = {}  # j: the part of Aᵀu along V that a sweep took out
 
     @property
@@ -117,7 +117,7 @@ class GolubKahan:
         watched = k & (k - 1) == 0  # at powers of two the adjoint test costs next to nothing
         u, v, beta = yield from self._recur(self.u, self.v, self.alphas[-1], watched)
         alpha = norm(v)
-        if k <= self.orthogonal_steps and abs(dot(self._sketch, v)) > self._loss_allowed * alpha:
+        if k <= self.orthogonal_steps and self._sketch.overlap(v) > self._loss_allowed * alpha:
             alpha = self._sweep(v, alpha)
         self.betas.append(beta)
         self.gain = max(self.gain, math.hypot(self.alphas[-1], beta))
@@ -170,9 +170,9 @@ class GolubKahan:
         return next_u, next_v, beta
 
     def _sweep(self, v: Vector, length: float) -> float:
-        """Orthogonalise v against the basis, twice if most of it cancels; return its norm."""
+        """Orthogonalise v against the basis, again while most of it cancels; return its norm."""
         removed = np.zeros(self.basis.size)
-        for _ in range(2):
+        for _ in range(4):  # near the numerical rank, twice is not enough
             overlap = self.basis.project(v)
             self.basis.accumulate(-overlap, v)
             removed += overlap
@@ -191,8 +191,7 @@ class GolubKahan:
         if index == self.basis.limit:
             self._resume = u, v
         if index < self.orthogonal_steps:
-            # One inner product with this random sum of V measures the loss against all of V.
-            axpy(self.random.uniform(-2, 2), v, self._sketch)
+            self._sketch.add(v)
         self.u, self.v = u, v
         self.alphas.append(alpha)
         self.gain = max(self.gain, alpha)

@@ -1,18 +1,18 @@
 """The Lanczos process: H V = V T + β v eᵀ, with T tridiagonal.
 
-While the vectors are stored, Simon's ω recurrence estimates their loss of orthogonality, and a
-new vector is reorthogonalised only when it says so. Beyond the storage limit the plain
+While the vectors are stored, a sketch measures their loss of orthogonality, and a new
+vector is reorthogonalised only when it says so. Beyond the storage limit the plain
 recurrence goes on in three vectors, and a second pass regenerates the ones that were dropped.
 """
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dsbmv, idamax
+from scipy.linalg.blas import daxpy, ddot
 
 from .._core.blas import EPS, Vector
-from .._core.matrices import Product
-from .basis import Basis
+from .._core.products import Product
+from .basis import Basis, Sketch
 from .metric import EUCLIDEAN, Metric
-from .pencils import Tridiagonal, scatter
+from .pencils import Tridiagonal
 
 # Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
 # eigenvalues, but would show in the residual of a linear system.
@@ -36,7 +36,8 @@ class Lanczos:
         self.steps, self.scale = 0, 0.0
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
-        self._loss = _Loss()
+        self._sketch = Sketch(len(start) if limit else 0)
+        self._loss_allowed, self._again = _LOSS_ALLOWED, False
         self.reorthogonalised = False
         self.vector = start
         if not self.exhausted:
@@ -46,8 +47,13 @@ class Lanczos:
     def stricter(self) -> "Lanczos":
         """The process anew, reorthogonalising at every step so that T is right to rounding."""
         process = Lanczos(self._product, self._start, self.basis.limit, self._metric)
-        process._loss.allowed = 0.0
+        process._loss_allowed = 0.0
         return process
+
+    def tolerate(self, error: float) -> None:
+        """Reorthogonalise later, if the recurrence may be wrong by this share of ‖H‖."""
+        if self._loss_allowed:
+            self._loss_allowed = min(max(error, _LOSS_ALLOWED), 1e-9)
 
     def step(self) -> None:
         """Take one product. If it raises, the process is as it was."""
@@ -61,7 +67,8 @@ class Lanczos:
         self.scale = max(self.scale, abs(alpha) + beta + last)
         breakdown = 8 * EPS * self.scale
         storing = self.basis.size < self.basis.limit
-        if storing and beta > breakdown and self._loss.grow(alpha, beta, last, self.scale):
+        if storing and (self._again or self._sketch.overlap(primal) >= self._loss_allowed * beta):
+            self._again = not self._again  # the next vector inherits the loss of this one's parent
             beta, primal = self._reorthogonalise(w, beta, primal)
         self.exhausted = beta <= breakdown
         self.alphas.append(alpha)
@@ -74,6 +81,7 @@ class Lanczos:
         self._previous = self.vector
         if self.basis.size < self.basis.limit:
             self.vector = self.basis.append(w, 1 / length)
+            self._sketch.add(self.vector)
         else:
             self.vector = np.multiply(w, 1 / length, w)
         self._primal = self.vector if primal is w else primal * (1 / length)
@@ -126,36 +134,6 @@ class Lanczos:
         return out
 
 
-class _Loss:
-    """Simon's estimates ω of the inner products of the two newest vectors with all earlier."""
-
-    def __init__(self) -> None:
-        self._band = np.zeros((128, 2))
-        self._newer, self._older = np.zeros(128), np.zeros(128)
-        self._size, self._again, self.allowed = 0, False, _LOSS_ALLOWED
-
-    def grow(self, alpha: float, beta: float, last: float, scale: float) -> bool:
-        """Add a row of T, and say whether the new vector must be reorthogonalised."""
-        k = self._size = self._size + 1
-        if k > len(self._band):
-            self._band, self._newer, self._older = (
-                np.concatenate([a, np.zeros_like(a)])
-                for a in (self._band, self._newer, self._older)
-            )
-        self._band[k - 1, 0], self._band[k - 1, 1] = last, alpha
-        old, new = self._newer, self._older
-        self._newer, self._older = new, old
-        # β ω⁺ = (T − αI) ω − β⁻ ω⁻. The unit entries cancel, so they are left out.
-        dsbmv(1, 1 / beta, self._band[:k].T, old, 1, 0, -last / beta, new, 1, 0, 0, 1)
-        daxpy(old, new, k, -alpha / beta)
-        new[k - 1] = EPS * scale / beta
-        if not self._again and abs(new[idamax(new, k)]) <= self.allowed:
-            return False
-        self._again = not self._again  # the next vector inherits the loss of this one's parent
-        new[:k] = EPS * scatter(k)
-        return True
-
-
 class Forecast:
     """The residuals that CG and MINRES would have on (H + shift·I)x = start, step by step.
 
@@ -166,27 +144,29 @@ class Forecast:
     def __init__(self, lanczos: Lanczos, shift: float) -> None:
         self.lanczos, self.shift = lanczos, shift
         self.definite = True
-        self.residual = self.least_residual = 1.0  # relative to the start
-        self._steps, self._coupling = 0, 0.0
+        self.residual = 1.0  # of CG, relative to the start
+        self._steps, self._coupling, self._ratio = 0, 0.0, 1.0  # the ratio is (CG/MINRES)²
         self.update()
+
+    @property
+    def least_residual(self) -> float:
+        return self.residual / self._ratio**0.5
 
     def update(self) -> None:
         """Catch up with the process. The residuals mean nothing once `definite` is false."""
-        process = self.lanczos
-        while self.definite and self._steps < process.steps:
-            pivot = process.alphas[self._steps] + self.shift - self._coupling
+        if not self.definite:
+            return
+        alphas, betas, shift = self.lanczos.alphas, self.lanczos.betas, self.shift
+        residual, coupling, ratio = self.residual, self._coupling, self._ratio
+        for j in range(self._steps, len(alphas)):
+            pivot = alphas[j] + shift - coupling
             if pivot <= 0:
                 self.definite = False
                 return
-            beta = process.betas[self._steps]
-            self._steps += 1
-            self._coupling = beta * (beta / pivot)
-            self.residual *= beta / pivot
-            if self.residual < 1e-150:
-                self.least_residual = self.residual
-            else:
-                ratio = self.least_residual / self.residual
-                self.least_residual /= (1 + ratio * ratio) ** 0.5
+            fall = betas[j] / pivot
+            residual, coupling, ratio = residual * fall, betas[j] * fall, 1 + ratio * fall * fall
+        self.residual, self._coupling, self._ratio = residual, coupling, ratio
+        self._steps = len(alphas)
 
 
 def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:

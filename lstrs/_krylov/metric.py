@@ -6,7 +6,7 @@ Such a method keeps its vectors in the space of the gradient: it holds Mx in pla
 import math
 
 from .._core.blas import Vector, dot, norm
-from .._core.matrices import Product
+from .._core.products import Product
 
 
 class Metric:

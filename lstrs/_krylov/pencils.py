@@ -25,11 +25,6 @@ class Pencil(Protocol):
         """An upper bound on the lowest eigenvalue, and a guess at its error."""
 
 
-def scatter(n: int) -> Vector:
-    """A fixed vector with no pattern for an eigenvector to be orthogonal to."""
-    return np.sin(np.arange(1.0, n + 1) ** 2)
-
-
 class Tridiagonal:
     def __init__(self, diagonal: Vector, off_diagonal: Vector, scale: float) -> None:
         self.diagonal, self.off_diagonal, self.scale = diagonal, off_diagonal, scale

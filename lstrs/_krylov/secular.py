@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.blas import EPS, Vector, dot, norm
+from .._core.blas import EPS, Vector, dot, norm, scatter
 from .._core.result import Status
 from .metric import step_to_sphere
-from .pencils import Pencil, Solve, scatter
+from .pencils import Pencil, Solve
 from .targets import Target
 
 MAX_FACTORISATIONS = 200

@@ -144,8 +144,8 @@ class Run:
         if self._converged():
             return True
         drift = abs(self.equation.excess(lsqr.multiplier, lsqr.x_norm, lsqr.misfit))
-        near = not lsqr.multiplier or lsqr.kkt < 100 * self._tolerance or self.k > 1.5 * last
-        return drift > (1e-9 if near else 1e-2)
+        near = lsqr.kkt < 100 * self._tolerance or self.k > 1.5 * last
+        return drift > (1e-9 if not lsqr.multiplier else 1e-4 if near else 1e-2)
 
     def _solve_secular(self) -> Point:
         if not 1 / _RANGE < self.process.gain < _RANGE:

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 
 from .._core import checks, matrices
 from .._core.blas import EPS, Vector
-from .._core.matrices import Product
 from .._core.operators import as_operator
+from .._core.products import Product
 from .._krylov.golub_kahan import Request, Steps
 
 T = TypeVar("T")

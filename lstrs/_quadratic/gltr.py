@@ -99,7 +99,8 @@ class QuadraticPath:
     """
 
     def __init__(self, H: Any, g: Any, **options: Unpack[Options]) -> None:
-        self._spaces = Spaces(Quadratic(H, checks.vector(g, "g").copy(), True, **options))
+        problem = Quadratic(H, checks.vector(g, "g").copy(), True, **options)
+        self._spaces = Spaces(problem, reused=True)
         self._limits = {k: v for k, v in options.items() if k in Limits.__annotations__}
 
     def gltr(

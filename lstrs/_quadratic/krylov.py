@@ -11,6 +11,7 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.blas import Vector, axpy, dot, norm
 from .._core.monitor import Interrupted
@@ -24,18 +25,27 @@ from .._krylov.secular import solve_secular
 from .._krylov.targets import Ball, Penalty, Target
 
 _ATTEMPTS = 6
+_LONG = 30_000
 
 
 class Spaces:
     """The two Lanczos runs of a problem. They serve every radius and weight."""
 
-    def __init__(self, problem: Quadratic) -> None:
-        self.problem = problem
+    def __init__(self, problem: Quadratic, reused: bool = False) -> None:
+        self.problem, self.reused = problem, reused
         limit = vector_limit(problem.max_vectors, problem.size)
+        sparse = sp.issparse(problem.matrix)
+        # The small problem costs about four steps with a small sparse matrix.
+        self.patience = 4 if sparse and problem.matrix.nnz < _LONG else 0
         self.certificate: Certificate | None = None
         # Without g the certificate's run is the only source of a solution.
         if problem.certify or not problem.g_norm:
-            self.certificate = problem.certificate(limit // 2 if problem.g_norm else limit)
+            share = limit // 2 if problem.g_norm else limit
+            # Only a hard case needs these vectors, and a long one costs as much to store as a
+            # sparse product does to repeat.
+            if sparse and problem.size > _LONG and problem.max_vectors is None:
+                share = 0
+            self.certificate = problem.certificate(share)
             limit -= self.certificate.lanczos.basis.limit
         self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
         self.verified = -1  # the steps taken when a true product last confirmed the recurrence
@@ -81,6 +91,7 @@ class KrylovSolve:
         self.share = 1.0  # of the tolerance, lowered if the true residual disappoints
         self.stretch = 1.0  # ‖Vy‖/‖y‖, which lost orthogonality moves from 1
         self.floor = target.floor
+        self._next_solve: float = spaces.patience  # far off while the multiplier is steady
         self._adopt(self._solve_small(self.lanczos.steps, -math.inf))
 
     def run(self, method: str, fraction: float = 1.0) -> Result:
@@ -115,13 +126,13 @@ class KrylovSolve:
 
     def _converge(self) -> None:
         certificate = self.certificate
+        if certificate is None:
+            while not self.solved:
+                self._step()
+            return
         while True:
             if not self.solved:
                 self._step()
-            if certificate is None:
-                if self.solved:
-                    return
-                continue
             mu = self.small.multiplier
             slack = self.problem.slack(mu, self.target.radius(mu))
             tau = math.sqrt(self.small.room)
@@ -137,26 +148,32 @@ class KrylovSolve:
 
     def _step(self) -> None:
         """One product. The small problem is solved again only when it may end the run."""
-        self.monitor.check_limits()
-        self._reserve()
-        self.lanczos.step()
-        forecast, k, last = self.forecast, self.lanczos.steps, len(self.small.y)
+        monitor, lanczos, forecast = self.monitor, self.lanczos, self.forecast
+        monitor.check_limits()
+        if monitor.max_products < math.inf:
+            self._reserve()
+        lanczos.step()
+        k = lanczos.steps
         forecast.update()
         # The multiplier rises with k, so the residual at the old one is an upper bound.
-        residual = forecast.residual * self.lanczos.start_norm
+        shown, residual = self.small, forecast.residual * lanczos.start_norm
         if forecast.definite:
-            due = residual <= self.goal or k > 2 * last + 2
+            due = residual <= self.goal or k >= self._next_solve
         else:
-            residual, due = self.small.residual, k > 1.1 * last
-        shown = self.small
-        if due or self.lanczos.exhausted:
+            residual, due = shown.residual, k > 1.1 * len(shown.y) + self.spaces.patience
+        if due or lanczos.exhausted:
             self._adopt(shown := self._solve_small(k, self.small.multiplier))
+            if shown.status is Status.INTERIOR:
+                steady = shown.length < 0.1 * self.target.radius(shown.multiplier)
+            else:
+                steady = forecast.definite and residual < 1.5 * shown.residual
+            self._next_solve = 4 * k if steady else 1.15 * k + 2 + self.spaces.patience
             residual = shown.residual
-        elif self.monitor.callback or self.monitor.verbose:
+        elif monitor.callback or monitor.verbose:
             shown = self._solve_small(k, self.small.multiplier)
             residual = shown.residual
-        kkt = residual / self.lanczos.start_norm
-        self.monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
+        kkt = residual / lanczos.start_norm
+        monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
 
     def _raise_floor(self, floor: float) -> None:
         if not self.target.finite:
@@ -194,6 +211,8 @@ class KrylovSolve:
         length = math.sqrt(small.length**2 + small.room)
         aim = self.problem.tolerance(small.multiplier, length, self.spaces.scale, aim=True)
         self.goal = aim * self.share
+        if isinstance(self.target, Ball) and self.lanczos.scale and not self.spaces.reused:
+            self.lanczos.tolerate(self.goal / self.lanczos.scale / self.target.size / 2)
         self.solved = small.residual <= self.goal * (0.78 if small.room else 0.98)
         if not len(small.y) and self.floor == -math.inf:
             self.solved = self.lanczos.exhausted  # x = 0 is not on the sphere

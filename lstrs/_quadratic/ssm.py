@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, minres
 
 from .._bordered.restarted import RestartedSolve
 from .._core.blas import Matrix, Vector, dot, norm
-from .._core.matrices import Product
+from .._core.products import Product
 
 _STARTUP = 10  # Krylov steps, for a multiplier worth starting Newton's method from
 

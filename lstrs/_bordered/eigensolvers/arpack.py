@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..._core.blas import EPS, Matrix, Vector, axpy, dot
-from ..._core.matrices import Product
+from ..._core.products import Product
 from ..._krylov.lanczos import Lanczos
 from .protocol import Bordered
 

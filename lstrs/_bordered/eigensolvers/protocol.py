@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..._core.blas import Vector, axpy, dot
-from ..._core.matrices import Product
+from ..._core.products import Product
 
 
 class Bordered(LinearOperator):

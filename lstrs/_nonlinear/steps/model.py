@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ..._core.blas import EPS, Vector, dot, norm
-from ..._core.matrices import Product
+from ..._core.products import Product
 from ..._krylov.cg import TruncatedCG
 from ..._krylov.pencils import Solve
 from ..._krylov.targets import Ball

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from regtools._memory import require_memory
 
-from ..._core.blas import EPS, Matrix, Vector, norm
-from ..._krylov.pencils import Explicit, Solve, scatter
+from ..._core.blas import EPS, Matrix, Vector, norm, scatter
+from ..._krylov.pencils import Explicit, Solve
 from ..jacobian import Jacobian
 from .model import Model, Pencil, Stepper, find_shift
 

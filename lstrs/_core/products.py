@@ -1,0 +1,124 @@
+"""The fastest product for each kind of explicit matrix.
+
+The kind is settled before the first product, since a second pass must repeat the first bit for bit.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.blas import dgemv, dsymv, dtrmv
+
+from . import checks
+from .blas import Matrix, Vector, scatter
+from .matrices import sparsetools
+from .stencil import find_stencil
+
+Product = Callable[[Vector], Vector]
+
+_ENTRIES_PER_WORKER = 500_000  # below this, waking a thread costs more than it saves
+_HALVED_FROM = 300  # the order from which a dense matrix goes to SciPy's BLAS, which can read half
+
+
+def products(matrix: Any, workers: int) -> tuple[Product, Product]:
+    """v ↦ Av and u ↦ Aᵀu."""
+    if not sp.issparse(matrix):
+        return _dense(matrix)
+    if stencil := find_stencil(matrix):
+        return stencil.forward, stencil.transposed
+    if workers > 1:
+        return _by_rows(matrix, workers), _by_rows(matrix.T.tocsr(), workers)
+    return _by_rows(matrix, 1), matrix.T.__matmul__
+
+
+def symmetric_product(matrix: Any, workers: int) -> Product:
+    if sp.issparse(matrix):
+        stencil = find_stencil(matrix)
+        return stencil.forward if stencil else _by_rows(matrix, workers)
+    if len(matrix) < _HALVED_FROM:
+        return matrix.dot
+    columns = matrix if matrix.flags.f_contiguous else matrix.T
+    return partial(dsymv, 1.0, columns)
+
+
+def _dense(matrix: Matrix) -> tuple[Product, Product]:
+    if matrix.size < _HALVED_FROM**2:
+        return matrix.dot, matrix.T.dot
+    flip = not matrix.flags.f_contiguous
+    A = matrix.T if flip else matrix
+    for lower in (False, True):  # a causal system, such as a Volterra equation, is triangular
+        if _is_triangular(A, lower):
+            kernel = partial(dtrmv, A, lower=lower)
+            break
+    else:
+        kernel = partial(dgemv, 1.0, A)
+    return partial(kernel, trans=flip), partial(kernel, trans=not flip)
+
+
+def _is_triangular(A: Matrix, lower: bool) -> bool:
+    """Whether the other triangle is zero to rounding, from its product with a scattered vector."""
+    if A.shape[0] != A.shape[1] or (A[0, 1:] if lower else A[1:, 0]).any():
+        return False
+    v = 2 + scatter(len(A))
+    return np.array_equal(dtrmv(A, v, lower=not lower), A.diagonal() * v)
+
+
+def _by_rows(matrix: Any, workers: int) -> Product:
+    parts = min(workers, matrix.nnz // _ENTRIES_PER_WORKER)
+    if parts > 1:
+        return _RowSplit(matrix, parts)
+    if sparsetools is None:
+        return matrix.__matmul__
+    (m, n), indptr, indices, data = matrix.shape, matrix.indptr, matrix.indices, matrix.data
+
+    def product(v: Vector) -> Vector:
+        if v.shape != (n,):  # the kernel would read past its end
+            raise ValueError(f"a product needs a vector of {n} entries, got shape {v.shape}")
+        out = np.zeros(m)
+        sparsetools.csr_matvec(m, n, indptr, indices, data, v, out)
+        return out
+
+    return product
+
+
+def worker_count(workers: int) -> int:
+    """The number of threads, where −1 stands for one per processor."""
+    if isinstance(workers, int) and workers == -1:
+        return os.cpu_count() or 1
+    return checks.count(workers, "workers")
+
+
+class _RowSplit:
+    """A CSR product in slices of equal work. SciPy releases the GIL during each."""
+
+    def __init__(self, matrix: Any, parts: int) -> None:
+        cuts = np.searchsorted(matrix.indptr, np.linspace(0, matrix.nnz, parts + 1))
+        cuts[-1] = self._size = matrix.shape[0]
+        self._slices = [(slice(a, b), _rows(matrix, a, b)) for a, b in pairwise(cuts)]
+        self._pool = ThreadPoolExecutor(parts - 1)  # its threads end when it is collected
+
+    def __call__(self, v: Vector) -> Vector:
+        out = np.empty(self._size)
+
+        def fill(rows: slice, block: Any) -> None:
+            out[rows] = block @ v
+
+        others = [self._pool.submit(fill, *part) for part in self._slices[1:]]
+        fill(*self._slices[0])
+        for other in others:
+            other.result()
+        return out
+
+
+def _rows(matrix: Any, first: int, last: int) -> Any:
+    """Rows of a CSR matrix as views, which both slicing and the constructor would copy."""
+    block = sp.csr_array((last - first, matrix.shape[1]))
+    start, stop = matrix.indptr[first], matrix.indptr[last]
+    block.data, block.indices = matrix.data[start:stop], matrix.indices[start:stop]
+    block.indptr = matrix.indptr[first : last + 1] - start
+    return block
