@@ -19,9 +19,9 @@ EPS = float(np.finfo(float).eps)
 ROUNDING = 500 * EPS
 """What a long recurrence can promise, relative to the norm of its operator."""
 
-# Up to this length SciPy's vector kernels use no threads, and the user's product may well be a
-# dense NumPy call, so the matrix kernels go through NumPy too.
-_SHORT = 10_000
+# With vectors up to this length SciPy uses no threads, and the user's product may well be a dense
+# NumPy call. So a basis that is large enough for threads goes through NumPy too.
+_SHORT, _THREADED = 10_000, 400_000
 _STRIP = 2048  # stays in cache, and is too small a product for BLAS to use threads
 
 dot: Any = ddot
@@ -51,19 +51,23 @@ def axpy(a: float, x: Vector, y: Vector) -> None:
     daxpy(x, y, len(y), a)
 
 
+def _by_numpy(rows: Matrix) -> bool:
+    return not rows.size or (rows.size > _THREADED and rows.shape[1] <= _SHORT)
+
+
 def project(rows: Matrix, v: Vector) -> Vector:
     """The inner product of each row with v."""
-    if len(v) <= _SHORT or not len(rows):
+    if _by_numpy(rows):
         return rows.dot(v)
-    return dgemv(1.0, rows.T, v, trans=1)
+    return dgemv(1.0, rows.T, v, 0.0, None, 0, 1, 0, 1, 1)  # transposed; keywords are slow
 
 
 def accumulate(weights: Vector, rows: Matrix, out: Vector) -> None:
     """out += the sum of the weighted rows."""
-    if len(out) <= _SHORT or not len(rows):
+    if _by_numpy(rows):
         out += weights.dot(rows)
     else:
-        dgemv(1.0, rows.T, weights, beta=1.0, y=out, overwrite_y=True)
+        dgemv(1.0, rows.T, weights, 1.0, out, 0, 1, 0, 1, 0, 1)  # in place
 
 
 def recombine(rows: Matrix, weights: Matrix) -> None:

@@ -69,7 +69,7 @@ def number(
     """A real scalar within the given bounds; finite unless `infinite` allows otherwise."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {_describe(value)}")
     x = float(value)
     if math.isnan(x) or (math.isinf(x) and not infinite):
@@ -88,7 +88,7 @@ def number(
 
 
 def count(value: Any, name: str, at_least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {_describe(value)}")
     if int(value) < at_least:
         raise ValueError(f"{name} must be at least {at_least}, got {value}")

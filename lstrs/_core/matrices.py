@@ -38,14 +38,18 @@ def explicit(value: Any, name: str) -> Any:
 
 
 def symmetric(value: Any, name: str) -> Any:
-    """As `explicit`, and exactly symmetric: asymmetry from rounding is averaged away."""
-    matrix = explicit(value, name)
+    """As `explicit`, and exactly symmetric."""
+    return symmetrised(explicit(value, name), name, value)
+
+
+def symmetrised(matrix: Any, name: str, source: Any) -> Any:
+    """`matrix` itself, or without the asymmetry that the precision of `source` explains."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square and symmetric, got shape {matrix.shape}")
     if _exactly_symmetric(matrix):
         return matrix
     matrix = matrix.copy()  # sparse arithmetic may sort its operands in place
-    dtype = np.dtype(getattr(value, "dtype", float))
+    dtype = np.dtype(getattr(source, "dtype", float))
     precision = max(float(np.finfo(dtype).eps), EPS) if dtype.kind == "f" else EPS
     skew = abs(matrix - matrix.T)
     if skew.max() > precision ** (2 / 3) * abs(matrix).max():
@@ -63,6 +67,7 @@ def _exactly_symmetric(matrix: Any) -> bool:
     if sparsetools is None:
         return False
     rows = matrix.indptr, matrix.indices, matrix.data
-    columns = [np.zeros(len(part), part.dtype) for part in rows]
+    buffers = [bytearray(part.nbytes) for part in rows]  # which compare as one block of memory
+    columns = map(np.frombuffer, buffers, [part.dtype for part in rows])
     sparsetools.csr_tocsc(*matrix.shape, *rows, *columns)
-    return not any(np.count_nonzero(a != b) for a, b in zip(rows, columns, strict=True))
+    return buffers == [part.data for part in rows]

@@ -108,8 +108,8 @@ def as_symmetric(
     elif callable(value):
         shape, function = (size, size), value
     else:
-        matrix = matrices.symmetric(value, name)
-        shape, function = matrix.shape, products.symmetric_product(matrix, workers)
+        matrix, function = products.symmetric_product(value, name, workers)
+        shape = matrix.shape
     _require_rows(shape, name, size, size_from)
     if matrix is None:
         function = _SymmetryWatch(_guarded(function, name, size), name)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dgemv, dsymv, dtrmv
 
-from . import checks
+from . import checks, matrices
 from .blas import Matrix, Vector, scatter
 from .matrices import sparsetools
 from .stencil import find_stencil
@@ -22,6 +22,7 @@ from .stencil import find_stencil
 Product = Callable[[Vector], Vector]
 
 _ENTRIES_PER_WORKER = 500_000  # below this, waking a thread costs more than it saves
+_MOST_DIAGONALS = 9  # each takes a pass over the matrix to extract
 _HALVED_FROM = 300  # the order from which a dense matrix goes to SciPy's BLAS, which can read half
 
 
@@ -36,14 +37,19 @@ def products(matrix: Any, workers: int) -> tuple[Product, Product]:
     return _by_rows(matrix, 1), matrix.T.__matmul__
 
 
-def symmetric_product(matrix: Any, workers: int) -> Product:
-    if sp.issparse(matrix):
-        stencil = find_stencil(matrix)
-        return stencil.forward if stencil else _by_rows(matrix, workers)
-    if len(matrix) < _HALVED_FROM:
-        return matrix.dot
-    columns = matrix if matrix.flags.f_contiguous else matrix.T
-    return partial(dsymv, 1.0, columns)
+def symmetric_product(value: Any, name: str, workers: int) -> tuple[Any, Product]:
+    """The checked matrix and its product."""
+    matrix = matrices.explicit(value, name)
+    if not sp.issparse(matrix):
+        matrix = matrices.symmetrised(matrix, name, value)
+        if len(matrix) < _HALVED_FROM:
+            return matrix, matrix.dot
+        return matrix, partial(dsymv, 1.0, matrix if matrix.flags.f_contiguous else matrix.T)
+    stencil = find_stencil(matrix)
+    if not stencil and workers == 1 and (banded := _by_diagonals(matrix)):
+        return matrix, banded
+    even = matrices.symmetrised(matrix, name, value)
+    return even, stencil.forward if stencil and even is matrix else _by_rows(even, workers)
 
 
 def _dense(matrix: Matrix) -> tuple[Product, Product]:
@@ -74,16 +80,43 @@ def _by_rows(matrix: Any, workers: int) -> Product:
         return _RowSplit(matrix, parts)
     if sparsetools is None:
         return matrix.__matmul__
-    (m, n), indptr, indices, data = matrix.shape, matrix.indptr, matrix.indices, matrix.data
+    return _from_kernel(
+        sparsetools.csr_matvec, *matrix.shape, matrix.indptr, matrix.indices, matrix.data
+    )
+
+
+def _from_kernel(kernel: Callable[..., None], m: int, n: int, *arrays: Any) -> Product:
+    add = partial(kernel, m, n, *arrays)
 
     def product(v: Vector) -> Vector:
-        if v.shape != (n,):  # the kernel would read past its end
-            raise ValueError(f"a product needs a vector of {n} entries, got shape {v.shape}")
+        if len(v) != n:  # the kernel would read past its end
+            raise ValueError(f"a product needs a vector of {n} entries, got {len(v)}")
         out = np.zeros(m)
-        sparsetools.csr_matvec(m, n, indptr, indices, data, v, out)
+        add(v, out)
         return out
 
     return product
+
+
+def _by_diagonals(matrix: Any) -> Product | None:
+    """A product without indices, if two rows show all the diagonals and these are symmetric."""
+    (m, n), indptr, indices = matrix.shape, matrix.indptr, matrix.indices
+    rows = n // 2, int(0.618 * n)
+    if sparsetools is None or m != n or len(indices) > _MOST_DIAGONALS * n:
+        return None
+    seen = {j - i for i in rows for j in indices[indptr[i] : indptr[i + 1]].tolist()}
+    offsets = sorted(seen | {-k for k in seen})
+    if not 0 < len(offsets) * n <= 1.2 * len(indices):
+        return None
+    bands = np.zeros((len(offsets), n))
+    for j, k in enumerate(offsets):
+        band = bands[j, max(k, 0) : n + min(k, 0)]
+        sparsetools.csr_diagonal(k, n, n, indptr, indices, matrix.data, band)
+        if k > 0 and band.tobytes() != bands[-1 - j, : n - k].tobytes():
+            return None
+    if np.count_nonzero(bands) != len(indices):
+        return None
+    return _from_kernel(sparsetools.dia_matvec, n, n, len(offsets), n, np.array(offsets), bands)
 
 
 def worker_count(workers: int) -> int:

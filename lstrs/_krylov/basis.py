@@ -1,6 +1,7 @@
 """Stored Krylov vectors."""
 
 import mmap
+from collections.abc import Iterator
 from itertools import cycle
 
 import numpy as np
@@ -33,19 +34,18 @@ class Basis:
     def __init__(self, length: int, limit: int) -> None:
         self.length, self.limit, self.size = length, limit, 0
         self._blocks: list[Matrix] = []
-        self._free = 0
+        self._free: Iterator[Vector] = iter(())
 
     def append(self, v: Vector, factor: float) -> Vector:
         """Store factor·v, and return the stored vector. The caller checks `size < limit`."""
-        if not self._free:
+        if (row := next(self._free, None)) is None:
             self._blocks.append(self._new_block())
-            self._free = len(self._blocks[-1])
-        row = self._blocks[-1][-self._free]
-        self._free -= 1
+            self._free = iter(self._blocks[-1])
+            row = next(self._free)
         self.size += 1
-        return (
-            np.multiply(v, factor, row) if self.length > _CACHED else dscal(factor, dcopy(v, row))
-        )
+        if self.length > _CACHED:
+            return np.multiply(v, factor, row)
+        return dscal(factor, dcopy(v, row))
 
     def _new_block(self) -> Matrix:
         room = self.limit - self.size

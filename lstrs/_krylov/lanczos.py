@@ -17,6 +17,7 @@ from .pencils import Tridiagonal
 # Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
 # eigenvalues, but would show in the residual of a linear system.
 _LOSS_ALLOWED = 1e-12
+_BREAKDOWN = 8 * EPS
 
 
 class Lanczos:
@@ -64,13 +65,13 @@ class Lanczos:
         alpha = ddot(self._primal, w)
         daxpy(self.vector, w, n, -alpha)
         beta, primal = self._metric.measure(w)
-        self.scale = max(self.scale, abs(alpha) + beta + last)
-        breakdown = 8 * EPS * self.scale
+        if (row := abs(alpha) + beta + last) > self.scale:
+            self.scale = row
         storing = self.basis.size < self.basis.limit
         if storing and (self._again or self._sketch.overlap(primal) >= self._loss_allowed * beta):
             self._again = not self._again  # the next vector inherits the loss of this one's parent
             beta, primal = self._reorthogonalise(w, beta, primal)
-        self.exhausted = beta <= breakdown
+        self.exhausted = beta <= _BREAKDOWN * self.scale
         self.alphas.append(alpha)
         self.betas.append(0.0 if self.exhausted else beta)
         self.steps += 1
@@ -154,19 +155,16 @@ class Forecast:
 
     def update(self) -> None:
         """Catch up with the process. The residuals mean nothing once `definite` is false."""
-        if not self.definite:
-            return
-        alphas, betas, shift = self.lanczos.alphas, self.lanczos.betas, self.shift
-        residual, coupling, ratio = self.residual, self._coupling, self._ratio
-        for j in range(self._steps, len(alphas)):
-            pivot = alphas[j] + shift - coupling
+        process = self.lanczos
+        while (j := self._steps) < process.steps:
+            pivot = process.alphas[j] + self.shift - self._coupling
             if pivot <= 0:
                 self.definite = False
                 return
-            fall = betas[j] / pivot
-            residual, coupling, ratio = residual * fall, betas[j] * fall, 1 + ratio * fall * fall
-        self.residual, self._coupling, self._ratio = residual, coupling, ratio
-        self._steps = len(alphas)
+            fall = process.betas[j] / pivot
+            self.residual *= fall
+            self._coupling, self._ratio = process.betas[j] * fall, 1 + self._ratio * fall * fall
+            self._steps = j + 1
 
 
 def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:

@@ -51,7 +51,7 @@ def solve_secular(
     tiny = 8 * EPS * (high or 1.0)
     low, high = max(floor, -pencil.scale), high + 4 * tiny
     mu, margin = min(max(guess, low), high), 0.0
-    null, floor_tried, best = None, False, Root(np.zeros_like(g), high, Status.STALLED)
+    null, floor_tried, best = None, False, Root(np.zeros(len(g)), high, Status.STALLED)
     for _ in range(MAX_FACTORISATIONS):
         solve, floor_tried = pencil.factor(mu), floor_tried or mu == floor
         if solve is None:
@@ -77,6 +77,12 @@ def solve_secular(
             w = solve(unit := y / length)
             newton = target.newton(mu, length, 1 / dot(unit, w))
         if length > radius:
+            if length - radius < math.sqrt(rtol) * radius:
+                # At μ + δ, y − δ(H + μI)⁻¹y has a residual of order δ²: no need to factor again.
+                ahead, move = y - (newton - mu) * length * w, (newton - mu) * norm(w)
+                ratio = target.radius(newton) / norm(ahead)
+                if abs(ratio - 1) * g_norm + move * (newton - mu) * length <= rtol * g_norm:
+                    return Root(ahead * ratio, newton, Status.BOUNDARY)
             # From much further out, the step back to the boundary would cancel.
             if length <= 2 * radius and (newton - mu) * length <= 2 * allowed:
                 size = norm(w)

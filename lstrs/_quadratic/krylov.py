@@ -35,8 +35,8 @@ class Spaces:
         self.problem, self.reused = problem, reused
         limit = vector_limit(problem.max_vectors, problem.size)
         sparse = sp.issparse(problem.matrix)
-        # The small problem costs about four steps with a small sparse matrix.
-        self.patience = 4 if sparse and problem.matrix.nnz < _LONG else 0
+        # The small problem costs about ten steps with a small sparse matrix.
+        self.patience = 10 if sparse and problem.matrix.nnz < _LONG else 0
         self.certificate: Certificate | None = None
         # Without g the certificate's run is the only source of a solution.
         if problem.certify or not problem.g_norm:
@@ -91,7 +91,7 @@ class KrylovSolve:
         self.share = 1.0  # of the tolerance, lowered if the true residual disappoints
         self.stretch = 1.0  # ‖Vy‖/‖y‖, which lost orthogonality moves from 1
         self.floor = target.floor
-        self._next_solve: float = spaces.patience  # far off while the multiplier is steady
+        self._next_solve = spaces.patience  # far off while the multiplier is steady
         self._adopt(self._solve_small(self.lanczos.steps, -math.inf))
 
     def run(self, method: str, fraction: float = 1.0) -> Result:
@@ -128,11 +128,11 @@ class KrylovSolve:
         certificate = self.certificate
         if certificate is None:
             while not self.solved:
-                self._step()
+                self._advance(1000)
             return
         while True:
             if not self.solved:
-                self._step()
+                self._advance(1)
             mu = self.small.multiplier
             slack = self.problem.slack(mu, self.target.radius(mu))
             tau = math.sqrt(self.small.room)
@@ -146,34 +146,49 @@ class KrylovSolve:
             elif self.solved:
                 return
 
-    def _step(self) -> None:
-        """One product. The small problem is solved again only when it may end the run."""
-        monitor, lanczos, forecast = self.monitor, self.lanczos, self.forecast
-        monitor.check_limits()
-        if monitor.max_products < math.inf:
-            self._reserve()
-        lanczos.step()
-        k = lanczos.steps
-        forecast.update()
-        # The multiplier rises with k, so the residual at the old one is an upper bound.
-        shown, residual = self.small, forecast.residual * lanczos.start_norm
-        if forecast.definite:
-            due = residual <= self.goal or k >= self._next_solve
+    def _advance(self, most: int) -> None:
+        """Take up to `most` steps, and solve the small problem again if it may end the run.
+
+        The multiplier rises with k, so the forecast at the old one bounds the residual.
+        """
+        monitor, lanczos, forecast, shown = self.monitor, self.lanczos, self.forecast, self.small
+        goal, due = self.goal / lanczos.start_norm, self._next_solve
+        watched = monitor.callback or monitor.verbose
+        for k in range(lanczos.steps + 1, lanczos.steps + 1 + most):
+            monitor.check_limits()
+            if k >= lanczos.basis.limit:
+                self._reserve()
+            lanczos.step()
+            if k == 1 and isinstance(self.target, Ball):  # the first multiplier has a closed form
+                first = max(lanczos.start_norm / self.target.size - lanczos.alphas[0], self.floor)
+                forecast = self.forecast = Forecast(lanczos, first)
+            forecast.update()
+            kkt = forecast.residual
+            if not forecast.definite:
+                kkt = self.small.residual / lanczos.start_norm
+                due = int(1.1 * len(self.small.y)) + 1 + self.spaces.patience
+            if solving := k >= due or kkt <= goal or lanczos.exhausted:
+                shown = self._solve_again()
+            elif watched:
+                shown = self._solve_small(k, self.small.multiplier)
+            if solving or watched:
+                kkt = shown.residual / lanczos.start_norm
+            monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
+            if solving:
+                return
+
+    def _solve_again(self) -> _Small:
+        """Bring the multiplier up to date; the steadier it proves, the longer until next time."""
+        forecast, k = self.forecast, self.lanczos.steps
+        guess = forecast.shift if forecast.definite else math.inf  # from the right of the pole
+        self._adopt(small := self._solve_small(k, guess))
+        if small.status is Status.INTERIOR:
+            steady = small.length < 0.1 * self.target.radius(small.multiplier)
         else:
-            residual, due = shown.residual, k > 1.1 * len(shown.y) + self.spaces.patience
-        if due or lanczos.exhausted:
-            self._adopt(shown := self._solve_small(k, self.small.multiplier))
-            if shown.status is Status.INTERIOR:
-                steady = shown.length < 0.1 * self.target.radius(shown.multiplier)
-            else:
-                steady = forecast.definite and residual < 1.5 * shown.residual
-            self._next_solve = 4 * k if steady else 1.15 * k + 2 + self.spaces.patience
-            residual = shown.residual
-        elif monitor.callback or monitor.verbose:
-            shown = self._solve_small(k, self.small.multiplier)
-            residual = shown.residual
-        kkt = residual / lanczos.start_norm
-        monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
+            expected = forecast.residual * self.lanczos.start_norm
+            steady = forecast.definite and expected < 1.5 * small.residual
+        self._next_solve = (4 * k if steady else int(1.15 * k) + 2) + 5 * self.spaces.patience
+        return small
 
     def _raise_floor(self, floor: float) -> None:
         if not self.target.finite:
@@ -218,7 +233,8 @@ class KrylovSolve:
             self.solved = self.lanczos.exhausted  # x = 0 is not on the sphere
         if small.status is Status.UNBOUNDED or (self.lanczos.exhausted and not self.solved):
             self.solved = True
-        self.forecast = Forecast(self.lanczos, small.multiplier)
+        if not self.solved:
+            self.forecast = Forecast(self.lanczos, small.multiplier)
 
     def _status(self) -> Status:
         if self.small.room:
