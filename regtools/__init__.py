@@ -2,12 +2,12 @@
 
 from ._analysis import Picard, filter_factors, picard, tsvd
 from ._noise import add_noise
-from .nonlinear import NonlinearProblem, luksan, more_garbow_hillstrom
-from .problems.base import LinearProblem
-from .problems.dense import baart, foxgood, i_laplace, shaw, spikes, wing
-from .problems.images import blur, blur_image
-from .problems.structured import deriv2, gravity, heat, phillips, ursell
-from .quadratic import QuadraticProblem, hard_case, laplacian, udut
+from ._nonlinear import NonlinearProblem, luksan, more_garbow_hillstrom
+from ._problems.base import LinearProblem
+from ._problems.dense import baart, foxgood, i_laplace, shaw, spikes, wing
+from ._problems.images import blur, blur_image
+from ._problems.structured import deriv2, gravity, heat, phillips, ursell
+from ._quadratic import QuadraticProblem, hard_case, laplacian, udut
 
 __all__ = [
     "LinearProblem",

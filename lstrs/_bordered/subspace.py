@@ -8,7 +8,8 @@ its answer then extends V, as in Davidson's method, and the iteration resumes fr
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.blas import dsyr
+from scipy.linalg.lapack import dposv, dpotrs
 
 from .._core.blas import Matrix, Vector, dot, norm
 from .._core.monitor import Interrupted
@@ -21,11 +22,14 @@ from .restarted import Projected, RestartedSolve
 from .safeguard import Bracket
 from .settings import Scaled
 
+_ZERO = np.zeros(1)
+
 
 class SubspaceSolve(RestartedSolve):
     def __init__(self, scaled: Scaled, precondition: Preconditioner) -> None:
         super().__init__(scaled.problem, scaled.radius * scaled.units.length, precondition)
         self.scaled = scaled
+        self._identity = np.eye(self.space.capacity)
         self._alpha: float | None = None
         self._previous = np.zeros(0)  # the solution before the last extension
 
@@ -73,13 +77,14 @@ class SubspaceSolve(RestartedSolve):
             if not space.add(self.precondition(residual, mu)) and not space.add(residual):
                 return
             self._previous = y
-            if (ahead := self._follow(np.append(y, 0.0), mu)) is None:
-                return
+            if (ahead := self._follow(np.concatenate((y, _ZERO)), mu)) is None:
+                break
             y, mu = ahead
-            self._alpha = self._scaled_alpha(y, mu)
             residual = space.residual(y, mu)
             if norm(residual) <= self.goal(y, mu):
-                return
+                break
+        units = self.scaled.units
+        self._alpha = -(mu + dot(space.g[: len(y)], y) / units.length**2) / units.curvature
 
     def _follow(self, y: Vector, mu: float) -> tuple[Vector, float] | None:
         """One Newton step after the solution, to choose the next direction cheaply.
@@ -92,18 +97,14 @@ class SubspaceSolve(RestartedSolve):
             return None if info or norm(y) > radius else (y, 0.0)
         # The term in yyᵀ leaves a step along the sphere as it is, and removes the hard case's
         # singularity.
-        unit = y / norm(y)
-        shifted = H + (self.scale + mu) * unit[:, None] * unit
-        shifted.flat[:: len(y) + 1] += mu
-        _, solved, info = dposv(shifted, np.array([H @ y + mu * y + g, unit]).T)
+        unit = y / radius
+        shifted = dsyr(self.scale + mu, unit, a=H + mu * self._identity[: len(y), : len(y)])
+        factor, along, info = dposv(shifted, unit)
         if info:
             return None
-        along = unit @ solved
-        y = y - solved[:, 0] + along[0] / along[1] * solved[:, 1]
+        # The new y solves (H + μI)y = −g up to a multiple of the old, and keeps its component.
+        ahead = dpotrs(factor, g)[0]
+        y = (radius + dot(unit, ahead)) / dot(unit, along) * along - ahead
         y *= radius / norm(y)
-        mu = -dot(y, H @ y + g) / radius**2
+        mu = -(dot(y, H.dot(y)) + dot(y, g)) / radius**2
         return (y, mu) if 0 < mu < math.inf else None
-
-    def _scaled_alpha(self, y: Vector, mu: float) -> float:
-        units = self.scaled.units
-        return -(mu + dot(self.space.g, y) / units.length**2) / units.curvature

@@ -4,7 +4,7 @@ NumPy and SciPy each ship a BLAS with its own threads, and a loop that alternate
 waits on the other's spinning pool. Hot loops therefore take all their kernels from here.
 """
 
-import math
+from math import isfinite, sqrt
 from typing import Any
 
 import numpy as np
@@ -30,13 +30,13 @@ dot: Any = ddot
 def norm(v: Vector) -> float:
     """The Euclidean norm; the slower scaled sum runs only where squares leave the range."""
     square = ddot(v, v)
-    return math.sqrt(square) if 1e-280 < square < 1e280 else float(dnrm2(v))
+    return sqrt(square) if 1e-280 < square < 1e280 else float(dnrm2(v))
 
 
 def all_finite(array: Vector) -> bool:
     """Whether no entry is NaN or infinite. A finite sum of squares shows it fastest."""
     flat = array.ravel("K")
-    if 0 < flat.size < 2**31 and math.isfinite(ddot(flat, flat)):
+    if 0 < flat.size < 2**31 and isfinite(ddot(flat, flat)):
         return True
     return bool(np.isfinite(flat).all())
 

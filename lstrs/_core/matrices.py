@@ -17,6 +17,11 @@ except ImportError:
 
 def explicit(value: Any, name: str) -> Any:
     """A finite float64 matrix, contiguous or CSR. It may share memory with `value`."""
+    return finite(converted(value, name), name)
+
+
+def converted(value: Any, name: str) -> Any:
+    """As `explicit`, without a look at the entries."""
     sparse = sp.issparse(value)
     matrix = value if sparse else checks.real_array(value, name)
     if matrix.ndim == 0:
@@ -24,12 +29,17 @@ def explicit(value: Any, name: str) -> Any:
     if matrix.ndim != 2 or 0 in matrix.shape:
         raise ValueError(f"{name} must be a non-empty matrix, got shape {matrix.shape}")
     if not sparse:
-        checks.require_finite(matrix, name)
         return matrix if matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
     checks.refuse_complex(matrix.dtype, name)
     if not (isinstance(matrix, sp.csr_array) and matrix.dtype == float):
         matrix = sp.csr_array(matrix, dtype=float)
-    if not all_finite(matrix.data):
+    return matrix
+
+
+def finite(matrix: Any, name: str) -> Any:
+    if isinstance(matrix, np.ndarray):
+        checks.require_finite(matrix, name)
+    elif not all_finite(matrix.data):
         entries = matrix.tocoo()
         k = np.argmin(np.isfinite(entries.data))
         place = f"{name}[{entries.row[k]}, {entries.col[k]}]"

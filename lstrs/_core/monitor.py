@@ -40,8 +40,8 @@ class Monitor:
         self.atol = checks.number(atol, "atol", at_least=0)
         self.max_products = _limit(max_products, "max_products")
         self.max_iterations = _limit(max_iterations, "max_iterations")
-        self.deadline = math.inf
-        if time_limit is not None:
+        self.deadline, self._timed = math.inf, time_limit is not None
+        if self._timed:
             seconds = checks.number(time_limit, "time_limit", at_least=0, infinite=True)
             self.deadline = time.monotonic() + seconds
         if callback is not None and not callable(callback):
@@ -93,7 +93,7 @@ class Monitor:
         """Interrupt the run if it may not begin another iteration."""
         if len(self.history) >= self.max_iterations:
             raise Interrupted(Status.ITERATION_LIMIT)
-        if self.deadline < math.inf:
+        if self._timed:
             self.check_time()
 
     def check_time(self) -> None:

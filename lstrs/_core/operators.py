@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from regtools._memory import require_memory
 
-from . import checks, matrices, products
+from . import checks, products
 from .blas import Matrix, Vector, all_finite, dot, norm
 from .monitor import Monitor
 from .products import Product
@@ -81,9 +81,9 @@ def as_operator(
     elif callable(value):
         raise TypeError(f"{name} needs its transpose too; pass a pair of functions (A, Aᵀ)")
     else:
-        matrix = matrices.explicit(value, name)
+        matrix, forward, adjoint = products.general_products(value, name, workers)
         _require_rows(matrix.shape, name, rows, rows_from)
-        return Operator(name, matrix.shape, *products.products(matrix, workers), monitor, matrix)
+        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix)
     _require_rows(shape, name, rows, rows_from)
     forward = _guarded(forward, name, shape[0])
     adjoint = _guarded(adjoint, f"the transpose of {name}", shape[1])

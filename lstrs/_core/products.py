@@ -12,39 +12,42 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.blas import dgemv, dsymv, dtrmv
+from scipy.linalg.blas import dgemv, dsymv
 
 from . import checks, matrices
-from .blas import Matrix, Vector, scatter
+from .blas import Matrix, Vector
 from .matrices import sparsetools
 from .stencil import find_stencil
+from .toeplitz import toeplitz_products
 
 Product = Callable[[Vector], Vector]
 
 _ENTRIES_PER_WORKER = 500_000  # below this, waking a thread costs more than it saves
 _MOST_DIAGONALS = 9  # each takes a pass over the matrix to extract
-_HALVED_FROM = 300  # the order from which a dense matrix goes to SciPy's BLAS, which can read half
+_LARGE = 300  # the order from which a dense matrix goes to SciPy's BLAS, as our vectors do
 
 
-def products(matrix: Any, workers: int) -> tuple[Product, Product]:
-    """v ↦ Av and u ↦ Aᵀu."""
-    if not sp.issparse(matrix):
-        return _dense(matrix)
+def general_products(value: Any, name: str, workers: int) -> tuple[Any, Product, Product]:
+    """The checked matrix, v ↦ Av and u ↦ Aᵀu."""
+    matrix = matrices.converted(value, name)
+    if convolutions := toeplitz_products(matrix):
+        return matrix, *convolutions
+    if isinstance(matrices.finite(matrix, name), np.ndarray):
+        return matrix, _dense(matrix), _dense(matrix.T)
     if stencil := find_stencil(matrix):
-        return stencil.forward, stencil.transposed
-    if workers > 1:
-        return _by_rows(matrix, workers), _by_rows(matrix.T.tocsr(), workers)
-    return _by_rows(matrix, 1), matrix.T.__matmul__
+        return matrix, stencil.forward, stencil.transposed
+    transposed = _by_rows(matrix.T.tocsr(), workers) if workers > 1 else matrix.T.__matmul__
+    return matrix, _by_rows(matrix, workers), transposed
 
 
 def symmetric_product(value: Any, name: str, workers: int) -> tuple[Any, Product]:
     """The checked matrix and its product."""
     matrix = matrices.explicit(value, name)
-    if not sp.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         matrix = matrices.symmetrised(matrix, name, value)
-        if len(matrix) < _HALVED_FROM:
-            return matrix, matrix.dot
-        return matrix, partial(dsymv, 1.0, matrix if matrix.flags.f_contiguous else matrix.T)
+        if convolutions := toeplitz_products(matrix):
+            return matrix, convolutions[0]
+        return matrix, _dense(matrix, symmetric=True)
     stencil = find_stencil(matrix)
     if not stencil and workers == 1 and (banded := _by_diagonals(matrix)):
         return matrix, banded
@@ -52,26 +55,12 @@ def symmetric_product(value: Any, name: str, workers: int) -> tuple[Any, Product
     return even, stencil.forward if stencil and even is matrix else _by_rows(even, workers)
 
 
-def _dense(matrix: Matrix) -> tuple[Product, Product]:
-    if matrix.size < _HALVED_FROM**2:
-        return matrix.dot, matrix.T.dot
+def _dense(matrix: Matrix, symmetric: bool = False) -> Product:
+    if matrix.size < _LARGE**2:
+        return matrix.dot
     flip = not matrix.flags.f_contiguous
-    A = matrix.T if flip else matrix
-    for lower in (False, True):  # a causal system, such as a Volterra equation, is triangular
-        if _is_triangular(A, lower):
-            kernel = partial(dtrmv, A, lower=lower)
-            break
-    else:
-        kernel = partial(dgemv, 1.0, A)
-    return partial(kernel, trans=flip), partial(kernel, trans=not flip)
-
-
-def _is_triangular(A: Matrix, lower: bool) -> bool:
-    """Whether the other triangle is zero to rounding, from its product with a scattered vector."""
-    if A.shape[0] != A.shape[1] or (A[0, 1:] if lower else A[1:, 0]).any():
-        return False
-    v = 2 + scatter(len(A))
-    return np.array_equal(dtrmv(A, v, lower=not lower), A.diagonal() * v)
+    columns = matrix.T if flip else matrix
+    return partial(dsymv, 1.0, columns) if symmetric else partial(dgemv, 1.0, columns, trans=flip)
 
 
 def _by_rows(matrix: Any, workers: int) -> Product:
@@ -114,7 +103,7 @@ def _by_diagonals(matrix: Any) -> Product | None:
         sparsetools.csr_diagonal(k, n, n, indptr, indices, matrix.data, band)
         if k > 0 and band.tobytes() != bands[-1 - j, : n - k].tobytes():
             return None
-    if np.count_nonzero(bands) != len(indices):
+    if np.count_nonzero(bands.view(np.int64)) != len(indices):  # integers count faster
         return None
     return _from_kernel(sparsetools.dia_matvec, n, n, len(offsets), n, np.array(offsets), bands)
 

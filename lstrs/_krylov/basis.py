@@ -62,6 +62,8 @@ class Basis:
 
     def project(self, v: Vector) -> Vector:
         """The inner product of each stored vector with v."""
+        if len(self._blocks) == 1:
+            return project(self._blocks[0][: self.size], v)
         return np.concatenate([project(rows, v) for _, rows in self._leading(self.size)])
 
     def accumulate(self, weights: Vector, out: Vector) -> None:

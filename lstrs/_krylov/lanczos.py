@@ -8,7 +8,7 @@ recurrence goes on in three vectors, and a second pass regenerates the ones that
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
-from .._core.blas import EPS, Vector
+from .._core.blas import EPS, Vector, norm
 from .._core.products import Product
 from .basis import Basis, Sketch
 from .metric import EUCLIDEAN, Metric
@@ -64,7 +64,7 @@ class Lanczos:
             daxpy(self._previous, w, n, -last)
         alpha = ddot(self._primal, w)
         daxpy(self.vector, w, n, -alpha)
-        beta, primal = self._metric.measure(w)
+        beta, primal = (norm(w), w) if self._primal is self.vector else self._metric.measure(w)
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
         storing = self.basis.size < self.basis.limit

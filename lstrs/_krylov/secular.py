@@ -46,66 +46,100 @@ def solve_secular(
     """
     if not target.finite:
         return _at_fixed_multiplier(pencil, g, target.floor, observe)
-    g_norm, floor = norm(g), max(floor, target.floor)
-    high = max(target.ceiling(g_norm, pencil.scale), floor)
-    tiny = 8 * EPS * (high or 1.0)
-    low, high = max(floor, -pencil.scale), high + 4 * tiny
-    mu, margin = min(max(guess, low), high), 0.0
-    null, floor_tried, best = None, False, Root(np.zeros(len(g)), high, Status.STALLED)
+    search, best = _Search(pencil, g, target, rtol, floor, guess), None
     for _ in range(MAX_FACTORISATIONS):
-        solve, floor_tried = pencil.factor(mu), floor_tried or mu == floor
-        if solve is None:
-            low = mu
-            if margin:
-                margin *= 16
-            else:
-                value, error = pencil.lowest()
-                low, margin = max(low, -value), max(error, tiny)
-            mu = low + min(margin, max((high - low) / 2, tiny))
+        mu = search.mu
+        if (solve := search.factor()) is None:
             continue
         y = solve(-g)
-        length, radius = norm(y), target.radius(mu)
         if observe is not None:
             observe(mu, y)
-        if length <= radius and mu <= floor + 2 * tiny:
-            return Root(y, floor, Status.INTERIOR)
-        if length and abs(length - radius) <= max(rtol, 4 * EPS) * length:
+        if root := search.take(y, solve):
+            return root
+        best = y if search.high == mu else best
+    return Root(np.zeros(len(g)) if best is None else best, search.high, Status.STALLED)
+
+
+class _Search:
+    """The next multiplier `mu`, within [low, high]. `margin` is how far above low a pole may be."""
+
+    def __init__(
+        self, pencil: Pencil, g: Vector, target: Target, rtol: float, floor: float, guess: float
+    ) -> None:
+        self.pencil, self.target, self.rtol, self.g_norm = pencil, target, rtol, norm(g)
+        self.floor, self.floor_tried = max(floor, target.floor), False
+        ceiling = max(target.ceiling(self.g_norm, pencil.scale), self.floor)
+        self.tiny = 8 * EPS * (ceiling or 1.0)
+        self.low, self.high = max(self.floor, -pencil.scale), ceiling + 4 * self.tiny
+        self.mu, self.margin = min(max(guess, self.low), self.high), 0.0
+        self.null: Vector | None = None
+
+    def factor(self) -> Solve | None:
+        """Factor at mu; where that fails, move mu to the right of the pole."""
+        self.floor_tried |= self.mu == self.floor
+        if (solve := self.pencil.factor(self.mu)) is None:
+            self.low, self.margin = self.mu, 16 * self.margin
+            if not self.margin:
+                value, error = self.pencil.lowest()
+                self.low, self.margin = max(self.low, -value), max(error, self.tiny)
+            self.mu = self.low + min(self.margin, max((self.high - self.low) / 2, self.tiny))
+        return solve
+
+    def take(self, y: Vector, solve: Solve) -> Root | None:
+        """The root if y = y(mu) gives it; otherwise choose the next mu."""
+        mu, length, radius = self.mu, norm(y), self.target.radius(self.mu)
+        if length <= radius and mu <= self.floor + 2 * self.tiny:
+            return Root(y, self.floor, Status.INTERIOR)
+        if not length:
+            self.high = mu
+            return self._from_inside(y, solve, radius)
+        if abs(length - radius) <= max(self.rtol, 4 * EPS) * length:
             return Root(y * (radius / length), mu, Status.BOUNDARY)
-        allowed = max(rtol * g_norm, 4 * tiny * radius)
-        newton = -math.inf
-        if length:
-            w = solve(unit := y / length)
-            newton = target.newton(mu, length, 1 / dot(unit, w))
+        w = solve(unit := y / length)
+        newton = self.target.newton(mu, length, 1 / dot(unit, w))
         if length > radius:
-            if length - radius < math.sqrt(rtol) * radius:
-                # At μ + δ, y − δ(H + μI)⁻¹y has a residual of order δ²: no need to factor again.
-                ahead, move = y - (newton - mu) * length * w, (newton - mu) * norm(w)
-                ratio = target.radius(newton) / norm(ahead)
-                if abs(ratio - 1) * g_norm + move * (newton - mu) * length <= rtol * g_norm:
-                    return Root(ahead * ratio, newton, Status.BOUNDARY)
+            self.low, self.mu = mu, max(newton, mu + 2 * EPS * abs(mu))
             # From much further out, the step back to the boundary would cancel.
-            if length <= 2 * radius and (newton - mu) * length <= 2 * allowed:
-                size = norm(w)
-                tau = step_to_sphere(dot(w, y) / size, radius * radius - length * length)
-                if tau is not None and abs(tau) <= allowed * size:
-                    return Root(y + tau / size * w, mu, Status.BOUNDARY)
-            low, mu = mu, max(newton, mu + 2 * EPS * abs(mu))
-            continue
-        high, best = mu, Root(y, mu, Status.STALLED)
-        if low < newton < mu - tiny:
-            mu = newton
-            continue
-        null, gain, error = _inverse_iteration(solve, scatter(len(g)) if null is None else null)
-        tau = step_to_sphere(dot(null, y), radius * radius - length * length) or 0.0
-        if low == floor and mu - gain <= floor + tiny and not floor_tried:
-            mu = floor  # no sign of a pole above the floor, so the floor may be the answer
-        elif abs(tau) * gain <= allowed:
+            return self._from_outside(y, w, mu, newton) if length <= 2 * radius else None
+        self.high = mu
+        if self.low < newton < mu - self.tiny:
+            self.mu = newton
+            return None
+        return self._from_inside(y, solve, radius)
+
+    def _allowed(self, radius: float) -> float:
+        return max(self.rtol * self.g_norm, 4 * self.tiny * radius)
+
+    def _from_outside(self, y: Vector, w: Vector, mu: float, newton: float) -> Root | None:
+        """Finish along w = (H + μI)⁻¹y/‖y‖, which is −dy/dμ, without another factorisation."""
+        length, radius, size, step = norm(y), self.target.radius(mu), norm(w), newton - mu
+        if length - radius < math.sqrt(self.rtol) * radius:  # the residual is of order step²
+            ahead = y - step * length * w
+            ratio = self.target.radius(newton) / norm(ahead)
+            residual = abs(ratio - 1) * self.g_norm + step * size * step * length
+            if residual <= self.rtol * self.g_norm:
+                return Root(ahead * ratio, newton, Status.BOUNDARY)
+        if step * length <= 2 * self._allowed(radius):  # too near the pole for μ to be resolved
+            tau = step_to_sphere(dot(w, y) / size, (radius - length) * (radius + length))
+            if tau is not None and abs(tau) <= self._allowed(radius) * size:
+                return Root(y + tau / size * w, mu, Status.BOUNDARY)
+        return None
+
+    def _from_inside(self, y: Vector, solve: Solve, radius: float) -> Root | None:
+        """Newton's step is no use: finish along a null vector, or close in on the pole."""
+        start = scatter(len(y)) if self.null is None else self.null
+        self.null, gain, error = _inverse_iteration(solve, start)
+        tau = step_to_sphere(dot(self.null, y), radius * radius - dot(y, y)) or 0.0
+        pole = self.mu - gain  # at most the true one
+        if self.low == self.floor and pole <= self.floor + self.tiny and not self.floor_tried:
+            self.mu = self.floor
+        elif abs(tau) * gain <= self._allowed(radius):
             status = Status.HARD_CASE if abs(tau) > 1e-4 * radius else Status.BOUNDARY
-            return Root(y + tau * null, mu, status)
+            return Root(y + tau * self.null, self.mu, status)
         else:
-            low, margin = max(low, mu - gain), max(error, tiny)
-            mu = low + min(margin, (high - low) / 2)
-    return best
+            self.low, self.margin = max(self.low, pole), max(error, self.tiny)
+            self.mu = self.low + min(self.margin, (self.high - self.low) / 2)
+        return None
 
 
 def _inverse_iteration(solve: Solve, z: Vector) -> tuple[Vector, float, float]:

@@ -19,28 +19,28 @@ class Window:
     def __init__(self, rows: Matrix) -> None:
         self._rows, self._size = rows, 0
         self._projected = np.zeros((len(rows), len(rows)))
-        self._newest = np.zeros(0)  # the last Lanczos vector's weight in each row
 
     def append(self, v: Vector, alpha: float, beta: float) -> None:
         """Add a Lanczos vector, with its diagonal entry and its coupling to the one before."""
-        if self._size == len(self._rows):
-            self._shrink()
-        k = self._size
-        self._rows[k] = v
-        self._projected[:k, k] = self._projected[k, :k] = beta * self._newest
-        self._projected[k, k] = alpha
-        self._size, self._newest = k + 1, np.zeros(k + 1)
-        self._newest[k] = 1.0
+        G, k = self._projected, self._size
+        if k == len(self._rows):
+            newest = self._shrink()
+            k = len(newest)
+            G[:k, k] = G[k, :k] = beta * newest
+        elif k:
+            G[k - 1, k] = G[k, k - 1] = beta
+        self._rows[k], G[k, k], self._size = v, alpha, k + 1
 
-    def _shrink(self) -> None:
+    def _shrink(self) -> Vector:
+        """Returns the weight of the last Lanczos vector in each row that is left."""
         G, keep = self._projected, min(max(len(self._rows) // 4, 2), 3)
         weights = np.zeros((len(G), 2 * keep))
         weights[:, :keep] = dsyev(G)[1][:, :keep]
         weights[:-1, keep:] = dsyev(G[:-1, :-1])[1][:, :keep]
         Q = orthonormal(weights)
         recombine(self._rows, Q)
-        G[: 2 * keep, : 2 * keep] = Q.T @ G @ Q
-        self._size, self._newest = 2 * keep, Q[-1]
+        G[:], G[: 2 * keep, : 2 * keep] = 0.0, Q.T @ G @ Q
+        return Q[-1]
 
     def lowest(self) -> Vector:
         k = self._size

@@ -137,14 +137,14 @@ class Run:
     def _secular_due(self) -> bool:
         """Whether to bring μ up to date. The steps between solves grow in proportion to k."""
         last, lsqr = self._point.B.size if self._point else 0, self._lsqr
-        if not last or self.process.alphas[self.k] == 0:
+        if self.process.alphas[self.k] == 0:
             return True
         if self.k <= last + last // 50 and not self._carried:
             return False
         if self._converged():
             return True
         drift = abs(self.equation.excess(lsqr.multiplier, lsqr.x_norm, lsqr.misfit))
-        near = lsqr.kkt < 100 * self._tolerance or self.k > 1.5 * last
+        near = self.k > 1.5 * last or lsqr.kkt < 100 * self._tolerance
         return drift > (1e-9 if not lsqr.multiplier else 1e-4 if near else 1e-2)
 
     def _solve_secular(self) -> Point:

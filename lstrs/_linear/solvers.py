@@ -221,7 +221,9 @@ def _for_one_solve(equation: Equation, options: Options) -> Options:
 
 
 def _once(A: Any, b: Any, equation: Equation, options: Options) -> Result:
-    return LeastSquaresPath(A, b, **_for_one_solve(equation, options))._solve(equation, {})
+    path = LeastSquaresPath(A, b, **_for_one_solve(equation, options))
+    path._space.reused = False
+    return path._solve(equation, {})
 
 
 def _reverse(n: int, b: Any, equation: Equation, options: Options) -> Steps[Result]:

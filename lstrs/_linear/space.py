@@ -39,6 +39,7 @@ class Space:
             seed=options.get("seed", 0),
         )
         self.started = not self.process.betas[0]  # b = 0 needs no product
+        self.reused = True  # whether another solve may follow
         self._faithful = False  # whether real products have borne out `_predict`
 
     def start(self) -> Steps[None]:
@@ -90,6 +91,8 @@ class Space:
             return Measured(x, mu, x_norm, misfit, float(norm(gradient) / alpha))
 
         noise = self.rounding(x_norm)
+        if not self.reused and monitor.remaining >= 2:
+            return judge(*(yield from self._evaluate(x, x_norm)), x)
         predicted = judge(*self._predict(y, B), np.append(y, 0.0))
         orthogonal = len(y) <= self.process.orthogonal_steps
         if self._faithful and orthogonal and 10 * noise <= monitor.rtol:

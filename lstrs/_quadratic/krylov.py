@@ -84,6 +84,9 @@ class _Small(NamedTuple):
 class KrylovSolve:
     """One solve on `spaces`."""
 
+    small: _Small
+    forecast: Forecast  # at the multiplier of `small`
+
     def __init__(self, spaces: Spaces, target: Target) -> None:
         self.spaces, self.target = spaces, target
         self.problem, self.monitor = spaces.problem, spaces.problem.monitor
