@@ -1,5 +1,6 @@
 """Time per product and memory as n grows, the cost of a long run, and the import."""
 
+import resource
 import subprocess
 import sys
 import tracemalloc
@@ -14,7 +15,7 @@ import lstrs
 import regtools
 
 IMPORT = """
-import time, scipy.fft, scipy.linalg, scipy.optimize, scipy.sparse.linalg
+import time, scipy.fft, scipy.fftpack, scipy.linalg, scipy.optimize, scipy.sparse.linalg
 start = time.perf_counter()
 import lstrs
 print(time.perf_counter() - start)
@@ -31,16 +32,22 @@ def measured(job: Callable[[], lstrs.Result]) -> tuple[lstrs.Result, float, floa
 
 
 def sizes() -> None:
-    print("method          n  products  time per product and entry / first row  peak vectors")
-    for method in ("gltr", "lstrs"):
+    print(
+        "method          n  products  time per product and entry / first row"
+        "  peak vectors  process so far, GiB"
+    )
+    for method in ("lstrs", "gltr"):
         first = None
         for side in (100, 316, 1000, 3162):
             H, g, radius = regtools.laplacian(side)
             result, time, peak = measured(partial(lstrs.solve, H.dot, g, radius, method=method))
             first = first or time / len(g)
+            # The basis of gltr is mapped memory, which tracemalloc does not see.
+            vectors = f"{peak / g.nbytes:.0f}" if method == "lstrs" else "-"
+            resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux: KiB
             print(
                 f"{method:6}{len(g):11}{result.products:10}{time / len(g) / first:41.2f}"
-                f"{peak / g.nbytes:14.0f}  {result.status}"
+                f"{vectors:>14}{resident:22.2f}  {result.status}"
             )
 
 

@@ -14,6 +14,7 @@ import galahad.lstr
 import numpy as np
 import peers
 import pylops
+import scipy.sparse as sp
 from numpy.linalg import norm
 from timing import ratios
 
@@ -57,14 +58,29 @@ def quadratic() -> None:
             ours = partial(lstrs.gltr, H.dot, g, radius, certify=False)
             compare("  gltr, H as a function", ours, partial(peer, 80), problem.x, bare)
         if side == 1000:
-            ours = partial(lstrs.gltr, H, g, radius, certify=False, workers=2)
-            compare("  gltr, workers=2", ours, partial(peer, 80), problem.x, bare)
+            without_structure(H, g, radius)
     H, g, radius = problem = regtools.laplacian(50)
     H = H.toarray()
     peer = partial(peers.galahad_gltr, H.dot, g, radius, 80)
     for label, given in [("dense matrix", H), ("dense NumPy function", H.dot)]:
         ours = partial(lstrs.gltr, given, g, radius, certify=False)
         compare(f"gltr / GLTR stored, {label}, n = 2500", ours, peer, problem.x, partial(H.dot, g))
+
+
+def without_structure(H: Any, g: np.ndarray, radius: float) -> None:
+    """The Laplacian with a varying diagonal, and that with its unknowns shuffled in pairs."""
+    rng, n = np.random.default_rng(0), len(g)
+    banded = sp.csr_array(H + sp.diags_array(0.01 * rng.random(n)))
+    order = rng.permuted(np.arange(n).reshape(-1, 2), axis=1).ravel()
+    general = banded[order][:, order].sorted_indices()
+    for label, A, workers in [
+        ("banded, no stencil", banded, 1),
+        ("no structure", general, 1),
+        ("no structure, workers=2", general, 2),
+    ]:
+        ours = partial(lstrs.gltr, A, g, radius, certify=False, workers=workers)
+        peer, best = partial(peers.galahad_gltr, A.dot, g, radius, 80), ours(rtol=1e-11).x
+        compare(f"  gltr, {label}", ours, peer, best, partial(A.dot, g))
 
 
 def least_squares() -> None:
@@ -85,6 +101,10 @@ def least_squares() -> None:
         ours = partial(lstrs.lsrt, A, b, best.multiplier, p=2)
         peer = partial(damped_lsqr, pylops.MatrixMult(A), b, best.multiplier**0.5)
         compare(f"lsrt(p=2) / PyLops lsqr, {name}({size})", ours, peer, best.x)
+        A = sp.diags_array(np.linspace(1, 1 + 1e-9, len(b))) @ A  # hides the structure
+        ours = partial(lstrs.lstr, A, b, radius)
+        peer = partial(peers.galahad_least_squares, galahad.lstr, A, b, radius)
+        compare("  lstr, no structure", ours, peer, best.x, partial(A.dot, x))
 
 
 def damped_lsqr(A: Any, b: np.ndarray, damp: float) -> np.ndarray:
