@@ -72,7 +72,7 @@ def least_squares(
         Stop when the cosine between the residuals and each column of the Jacobian is this small.
     x_scale : array_like, "jac" or None
         The typical size of each unknown, or "jac" for the inverse norms of the Jacobian's columns.
-        None scales only the unknowns whose columns are far out of line with the rest.
+        None is "jac", unless the columns of the first Jacobian have similar norms.
     max_nfev : int, optional
         The limit on evaluations of `fun`, those for differences aside; 2000 + 100n by default.
     max_iterations : int, optional

@@ -31,7 +31,7 @@ class LuksanSettings(RadiusRule):
     max_shift : float
         The cap on the multiplier of "lctr".
     min_pivot : float
-        ω₁: the floor of the Gill-Murray pivots in "mdtr".
+        ω₁: the floor of the Gill-Murray pivots in "mdtr", unless their rounding error is larger.
     """
 
     max_radius: float = 1e3

@@ -1,5 +1,8 @@
 """With Lukšan's settings, the counts of his tables."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import lstrs
@@ -25,6 +28,14 @@ def test_total_iterations(method, most):
         assert result.success and any(abs(result.cost - c) <= 1e-3 * c + 5e-8 for c in p.minima)
         total += result.nit
     assert total <= most
+
+
+@pytest.mark.parametrize(("number", "most"), [(3, 35), (10, 145), (18, 60)])
+def test_rounding_does_not_steer_the_dog_leg(number, most):
+    p, rng = more_garbow_hillstrom(number), np.random.default_rng(0)
+    for _ in range(4):
+        nearby = replace(p, x0=p.x0 * (1 + 1e-13 * rng.standard_normal(len(p.x0))))
+        assert solve(nearby, "mdtr", gradient=1e-6).nit <= most
 
 
 # Problem: steps and residual evaluations.

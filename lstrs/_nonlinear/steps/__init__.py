@@ -54,7 +54,7 @@ class Method:
             case "ostr":
                 return ostr(model)
             case "mdtr":
-                return mdtr(model, self._steps, self._modified, paper.min_pivot if paper else None)
+                return mdtr(model, self._steps, self._modified, paper.min_pivot if paper else 0.0)
             case "lctr":
                 return lctr(model, self._steps, paper.max_shift if paper else math.inf)
             case "cltr":

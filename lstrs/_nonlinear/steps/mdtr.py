@@ -8,12 +8,13 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from regtools._memory import require_memory
 
 from ..._core.blas import EPS, Matrix, Vector, dot, norm
+from ..._core.products import Product
 from ..._krylov.cg import TruncatedCG
 from .model import Model, Stepper, run_cg
 
 
-def mdtr(model: Model, steps: int, modified: bool, min_pivot: float | None) -> Stepper:
-    """Without `min_pivot`, the paper's ω₁, each pivot's floor is relative to its own column."""
+def mdtr(model: Model, steps: int, modified: bool, min_pivot: float) -> Stepper:
+    """`min_pivot` is the paper's ω₁, or 0."""
     g = model.g
 
     @cache
@@ -23,16 +24,14 @@ def mdtr(model: Model, steps: int, modified: bool, min_pivot: float | None) -> S
         A = model.A.array("mdtr")
         B = A.T @ A
         diagonal = B.diagonal()
-        if min_pivot is None:
-            floors = 100 * EPS * np.where(diagonal > 0, diagonal, 1.0)
-        else:
-            floors = np.full(n, min_pivot * max(diagonal.max(), 1.0))
+        floors = 100 * EPS * np.where(diagonal > 0, diagonal, 1.0)  # any less is rounding error
+        floors = np.maximum(floors, min_pivot * max(diagonal.max(), 1.0))
         return dpotrs(gill_murray(B, floors), -g, lower=True)[0]
 
     def step(radius: float) -> tuple[Vector, bool]:
-        cg = TruncatedCG(model.A.normal, g, radius)
+        cg = _OrthogonalCG(model.A.normal, g, radius)
         d, solved = run_cg(cg, model._replace(forcing=EPS, max_steps=steps))
-        if cg.blocked or solved:
+        if cg.blocked or (solved and len(cg.earlier) < len(g)):  # n steps always leave no residual
             return d, solved
         s = newton()
         length = norm(s)
@@ -42,6 +41,26 @@ def mdtr(model: Model, steps: int, modified: bool, min_pivot: float | None) -> S
         return _to_boundary(d, share * s - d, radius), False
 
     return step
+
+
+class _OrthogonalCG(TruncatedCG):
+    """CG with its residuals kept orthogonal.
+
+    On ill-conditioned normal equations even the second leg would otherwise be set by rounding.
+    """
+
+    def __init__(self, product: Product, g: Vector, radius: float) -> None:
+        super().__init__(product, g, radius)
+        self.earlier = np.empty((0, len(g)))
+
+    def step(self) -> None:
+        Q = self.earlier = np.vstack([self.earlier, self.gradient / self.residual])
+        p, before = self._p.copy(), self.residual
+        super().step()
+        for _ in range(2):
+            self.gradient -= (Q @ self.gradient) @ Q
+        self.residual = norm(self.gradient)
+        self._p[:] = (self.residual / before) ** 2 * p - self.gradient
 
 
 def gill_murray(B: Matrix, floors: Vector) -> Matrix:
