@@ -192,7 +192,7 @@ class _LeastSquares:
     def solve(self, radius: float, options: dict[str, Any]) -> tuple[Result, int]:
         method = options.pop("method")
         if method == "lstr":
-            for name in ("seed", "certify", "failure_probability"):  # it draws nothing
+            for name in ("certify", "failure_probability"):  # its problem is convex
                 options.pop(name, None)
             result = lstr(self._given, self._b, radius, **options)
             return result, result.products

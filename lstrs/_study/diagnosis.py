@@ -109,6 +109,7 @@ def diagnose(
         Symmetric.
     g : array_like
     radius : float
+        Infinity is refused if the objective then has no minimum.
     method : {"auto", "dense", "lanczos"}
         An eigendecomposition, or products alone. "auto" decomposes up to order 1000, and up to
         5000 where Lanczos is inconclusive.
@@ -163,6 +164,11 @@ def _classify(
         interior = d[0] >= -error and orthogonal and potential and critical <= radius
     if interior:
         case = "interior"
+    elif radius == math.inf:
+        raise ValueError(
+            f"the objective has no minimum, as the lowest eigenvalue is {d[0]:.9g}; "
+            "give a finite radius"
+        )
     elif potential and radius >= critical:
         case = "hard" if orthogonal and d[0] < 0 else "near_hard"
     else:
@@ -187,7 +193,7 @@ def _classify(
 def _multiplier(spectrum: Spectrum, radius: float) -> float:
     """μ for a solution on the boundary."""
     d, c = spectrum.values, spectrum.components
-    if radius == math.inf or not c.any():
+    if not c.any():
         return max(-float(d[0]), 0.0)
     if radius == 0:
         return math.inf

@@ -64,6 +64,7 @@ def test_rows_with_their_own_options():
         ({"methods": ["newton"]}, "methods must be one of"),
         ({"methods": ["lstr"]}, "least-squares"),
         ({"methods": []}, "empty"),
+        ({"methods": ["lstr"], "least_squares": True, "seed": -1}, "seed must be"),
         ({"truth": [1, 2, 3]}, "truth must have 2"),
     ],
 )

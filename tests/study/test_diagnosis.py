@@ -95,3 +95,10 @@ def test_an_ill_posed_problem_is_a_potential_hard_case():
 def test_a_decomposition_that_cannot_fit_is_refused():
     with pytest.raises(ValueError, match=r"memory.*lanczos"):
         lstrs.diagnose(lambda v: v, np.ones(2_000_000), 1, method="dense")
+
+
+@both_methods
+@pytest.mark.parametrize(("d", "g"), [([-1, 2], [1, 1]), ([-1, 2], [0, 1]), ([0, 2], [1, 1])])
+def test_an_unbounded_problem_has_no_case(d, g, method):
+    with pytest.raises(ValueError, match="no minimum"):
+        lstrs.diagnose(np.diag(d), g, np.inf, method=method)
