@@ -22,6 +22,8 @@ A = np.array([[1.5, -2.0, 1234.5], [0.25, 4.0, 0.003]])
 PLAIN = "1.5,-2,1234.5\n0.25,4,0.003\n"
 GERMAN = "1,5;-2;1234,5\n0,25;4;0,003\n"
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
+SYMMETRIC = MARKET.replace("general", "symmetric")
+TRIANGLE = SYMMETRIC.replace("coordinate", "array")
 ENTRIES = "2 3 6\n1 1 1.5\n1 2 -2\n1 3 1234.5\n2 1 .25\n2 2 +4\n2 3 3e-3\n"
 
 
@@ -110,6 +112,18 @@ def test_every_form_gives_the_same_vector(text, saved):
     assert read_vector(saved(text), "b", 3).tolist() == [1.5, -2, 0.05]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        TRIANGLE + "2 2\n1\n5\n0\n",
+        SYMMETRIC + "2 2 2\n1 1 1\n\n2 1 5 % remark\n",
+        SYMMETRIC + "2 2 2\n1 1 1\n1 2 5\n",
+    ],
+)
+def test_one_triangle_gives_a_symmetric_matrix(text, saved):
+    assert dense(saved(text)).tolist() == [[1, 5], [5, 0]]
+
+
 def test_a_fortran_exponent_without_its_letter(saved):
     assert dense(saved("0.1500-100 1.0\n")).tolist() == [[0.15e-100, 1]]
 
@@ -186,6 +200,9 @@ BROKEN = {
     "short market": (MARKET + ENTRIES[:-9], "Truncated"),
     "market word": (MARKET + ENTRIES.replace("-2", "2x"), "line 4: '1 2 2x' is not an entry"),
     "market index": (MARKET + "% c\n1 1 1\n2 1 5\n", "Line 4"),
+    "both triangles": (SYMMETRIC + "2 2 2\n2 1 5\n1 2 5\n", r"both \(2, 1\) and \(1, 2\)"),
+    "short triangle": (TRIANGLE + "2 2\n1\n2\n", "line 2: .* has 3 entries, not 2"),
+    "oblong triangle": (TRIANGLE + "3 2\n1\n2\n3\n4\n5\n", "line 2: .* must be square"),
     "huge npy": (header_only((10**6, 10**6)), "8 TB of memory.*matrix-free"),
     "huge npz": (written(zipped, "A.npy", header_only((10**6, 10**6))), "8 TB of memory"),
     "huge market": (MARKET.replace("coordinate", "array") + "1000000 1000000\n", "8 TB"),

@@ -1,10 +1,12 @@
 """Matrix Market files. SciPy reads them, but stops silently at the first odd character of a
-value (1,5 and 1D5 both give 1), so each line is checked first."""
+value (1,5 and 1D5 both give 1), and trusts a symmetric file to hold exactly one triangle. So the
+text is checked first."""
 
 import io
 import re
 from typing import Any
 
+import numpy as np
 import scipy.io
 
 from .limits import require_dense, require_sparse
@@ -39,10 +41,32 @@ def parse_market(text: str) -> Any:
         line += body.count("\n", 0, fault.start())
         found = text.split("\n", line)[line - 1].strip()[:60]
         raise LineError(line, f"{found!r} is not an entry of a {field} matrix in {layout} form")
+    if symmetry != "general":
+        _require_triangle(body, shape, symmetry, line)
     # The padding keeps the line numbers in SciPy's messages right.
     head = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n" + "%\n" * (line - 2)
     body = re.sub(r"(?<!e)(?<!E)\+", "", body) if "+" in body else body
     return scipy.io.mmread(io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode()))
+
+
+def _require_triangle(body: str, sizes: list[int], symmetry: str, line: int) -> None:
+    """`body` holds well-formed entries, and starts at the end of `line`, that of the sizes."""
+    n = sizes[0]
+    if n != sizes[1]:
+        raise LineError(line, f"a {symmetry} matrix must be square, not {n} x {sizes[1]}")
+    if len(sizes) == 2:
+        wanted = n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2
+        if (found := len(body.split())) != wanted:
+            raise LineError(line, f"a triangle of order {n} has {wanted} entries, not {found}")
+    elif body.strip():
+        i, j = np.loadtxt(io.StringIO(body), dtype=np.int64, usecols=(0, 1), ndmin=2).T
+        below, above = (i * n + j - 1)[i > j], (j * n + i - 1)[j > i]
+        if len(above) and len(twice := np.intersect1d(below, above)):
+            row, column = twice[0] // n, twice[0] % n + 1
+            raise ValueError(
+                f"it lists both ({row}, {column}) and ({column}, {row}), but a {symmetry} file "
+                "holds one triangle; write 'general' in the first line if it holds both"
+            )
 
 
 def _checked_sizes(words: list[str], layout: str, line: int) -> list[int]:
