@@ -135,6 +135,7 @@ def _tikhonov(subparsers: Any) -> None:
     add = parser.add_argument
     add("A", help="the file of the matrix")
     add("b", help="the file of the data")
+    add("--columns", action="store_true", help="each column of b is a problem, with its own mu")
     add("--method", choices=["auto", "svd", "krylov", "lstrs"], default="auto")
     add("--prior", metavar="FILE", help="an estimate of x (default 0)")
     add("--weights", metavar="FILE", help="the diagonal of W (default 1)")

@@ -19,7 +19,7 @@ from .._core.result import Result
 from .._study.comparison import METHODS
 from . import figures
 from .files.images import write_picture
-from .files.read import read_image, read_system, read_vector
+from .files.read import read_columns, read_image, read_matrix, read_system, read_vector
 from .files.write import PICTURES, write_array, write_records
 from .problems import chosen_problem
 from .progress import Progress
@@ -65,10 +65,11 @@ def compare(args: Namespace, progress: Progress) -> Outcome:
 
 def tikhonov(args: Namespace, progress: Progress) -> Outcome:
     """Regularise Ax = b: minimise |W(Ax - b)|^2 + mu |L(x - prior)|^2."""
-    A, b = read_system({"A": args.A, "b": args.b}, args.decimal)
+    A = read_matrix(args.A, "A", args.decimal)
+    b = (read_columns if args.columns else read_vector)(args.b, "b", A.shape[0], args.decimal)
     options = _given(args, "radius", "noise_norm", "method")
     for name, length in zip(("weights", "prior"), A.shape, strict=True):
-        if source := getattr(args, name):
+        if (source := getattr(args, name)) is not None:
             options[name] = read_vector(source, name, length, args.decimal)
     result = _regularise(A, b, (A.shape[1],), args, progress, options)
     return _solved(result, args, partial(figures.regularised, result, f"{args.A} and {args.b}"))
@@ -153,9 +154,11 @@ def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Outcome
     lines = [line for line in str(result).split("\n") if not line.startswith("  warning:")]
     if args.output is None:
         record["x"] = result.x
-        entries = " ".join(f"{value:.9g}" for value in result.x[:_ENTRIES_SHOWN])
         more = " ... (--output saves all)" * (len(result.x) > _ENTRIES_SHOWN)
-        lines.append(f"  {'x':<12}{entries}{more}")
+        for j, column in enumerate(np.atleast_2d(result.x.T)):
+            entries = " ".join(f"{value:.9g}" for value in column[:_ENTRIES_SHOWN])
+            name = "x" if result.x.ndim == 1 else f"x[:, {j}]"
+            lines.append(f"  {name:<12}{entries}{more}")
     failure = "" if result.success else result.message
     write = partial(write_array, x=result.x)
     return Outcome("\n".join(lines), record, write, draw, failure, provisional=bool(failure))

@@ -26,7 +26,8 @@ def panels(pictures: dict[str, Any], title: str, shape: tuple[int, ...] | None =
 
 def comparison(table: Comparison, problem: Problem, title: str) -> Any:
     if problem.image_shape is not None:
-        best = min(table.rows, key=lambda row: (not row.status.success, row.products)).method
+        solved_rows = [row for row in table.rows if row.status.success] or table.rows
+        best = min(solved_rows, key=lambda row: row.objective).method
         restored = {f"restored by {best}": table.results[best]}
         pictures = {"true": problem.truth, "blurred": problem.vector, **restored}
         return panels(pictures, title, problem.image_shape)

@@ -17,7 +17,7 @@ from .files.write import FIGURES, Writer, as_json, check_target, write_all
 from .progress import Progress
 
 _INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "image", "psf")
-_KEYWORD = re.compile(r"\b(rtol|max_products|max_iterations|max_multiplicity|time_limit)\b")
+_KEYWORD = re.compile(r"\b(?:rtol|max_(?:products|iterations|multiplicity|vectors)|time_limit)\b")
 
 
 class Exit(IntEnum):
@@ -36,11 +36,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(build_parser().parse_args(argv))
     except SystemExit as request:  # --help and --version
         return int(request.code or 0)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OSError) as error:
         _say("error", error)
         return Exit.BAD_INPUT
     except MemoryError as error:
         _say("error", f"out of memory; try a smaller or a sparse problem. {error}")
+        return Exit.BAD_INPUT
+    except ArithmeticError:
+        _say("error", "a number left the range of double precision; use units nearer to 1")
         return Exit.BAD_INPUT
     except KeyboardInterrupt:
         print("lstrs: interrupted", file=sys.stderr)
@@ -60,13 +63,13 @@ def _run(args: Namespace) -> Exit:
         finally:
             notes = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
             for note in notes:
-                _say("warning", _as_options(note))
+                _say("warning", _as_options(note, args))
     if args.json:
         _show(as_json(outcome.record | {"warnings": notes, "written": list(map(str, writers))}))
     else:
-        _show("\n".join([_as_options(outcome.text), *(f"Wrote {path}" for path in writers)]))
+        _show("\n".join([_as_options(outcome.text, args), *(f"Wrote {path}" for path in writers)]))
     if outcome.failure:
-        _say("not converged", _as_options(outcome.failure))
+        _say("not converged", _as_options(outcome.failure, args))
     return Exit.NOT_CONVERGED if outcome.failure else Exit.SUCCESS
 
 
@@ -74,16 +77,25 @@ def _check_targets(args: Namespace) -> None:
     if getattr(args, "image", None) and args.output is None:
         args.output = Path(f"{locate(args.image)[0].stem}-deblurred.png")
     sources = filter(None, (getattr(args, name, None) for name in _INPUTS))
-    taken = {locate(source)[0].resolve(): "an input" for source in sources}
+    taken = {_identity(locate(source)[0]): "an input" for source in sources}
     for option, path, suffixes in (
         ("--output", args.output, args.formats),
         ("--plot", args.plot, FIGURES),
     ):
         if path is not None:
             check_target(path, option, suffixes)
-            if path.resolve() in taken:
-                raise ValueError(f"{option} {path} would overwrite {taken[path.resolve()]}")
-            taken[path.resolve()] = option
+            if (file := _identity(path)) in taken:
+                raise ValueError(f"{option} {path} would overwrite {taken[file]}")
+            taken[file] = option
+
+
+def _identity(path: Path) -> object:
+    """What all the names of a file share, also where the file system ignores case."""
+    try:
+        found = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return (found.st_dev, found.st_ino) if found.st_ino else os.path.realpath(path)
 
 
 def _writers(args: Namespace, outcome: Outcome) -> dict[Path, Writer]:
@@ -103,16 +115,19 @@ def _writers(args: Namespace, outcome: Outcome) -> dict[Path, Writer]:
     return writers
 
 
-def _as_options(message: str) -> str:
+def _as_options(message: str, args: Namespace) -> str:
     """The library's advice, with its keywords spelt as options."""
+    message = re.sub(r"\bnoise_norm\b", "--noise" if "noise" in args else "--noise-norm", message)
     return _KEYWORD.sub(lambda match: "--" + match[0].replace("_", "-"), message)
 
 
 def _show(text: str) -> None:
     try:
         print(text, flush=True)
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would try again
+        if not isinstance(error, BrokenPipeError):  # the reader, such as head, has seen enough
+            raise ValueError(f"cannot write the report: {error.strerror}") from error
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.ndimage
+import scipy.sparse as sp
 from numpy.linalg import norm
 from PIL import Image
 
@@ -81,6 +83,35 @@ def test_the_options_of_tikhonov(run):
     assert solved("--radius 1e9")[1]["warnings"]
 
 
+def test_several_right_hand_sides(run):
+    np.savetxt("B.csv", data := np.c_[B, EXACT_DATA], delimiter=",", header="one,two")
+    assert "--columns" in run("tikhonov A.csv B.csv", 2).err
+    assert "x[:, 1]" in run("tikhonov A.csv B.csv --columns --plot x.svg").out
+    run("tikhonov A.csv B.csv --columns --multiplier 0.1 -o x.csv")
+    x = np.linalg.solve(A.T @ A + 0.1 * np.eye(24), A.T @ data)
+    np.testing.assert_allclose(np.loadtxt("x.csv", delimiter=","), x, atol=1e-9)
+
+
+def test_the_commands_of_the_manual(run):
+    page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    commands = re.findall(r"(?m)^lstrs (.*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", page)))
+    for name, value in {"b.txt": B, "b.csv": B, "x.txt": X, "g.txt": HARD.g}.items():
+        np.savetxt(name, value)
+    np.save("several.npy", np.c_[B, 2 * B])
+    np.savetxt("psf.csv", [[0, 1, 0], [1, 8, 1], [0, 1, 0]], delimiter=",")
+    scipy.io.mmwrite("A.mtx", A)
+    scipy.io.mmwrite("H.mtx", HARD.H)
+    sp.save_npz("H.npz", sp.csr_array(HARD.H))
+    scipy.io.savemat("run.mat", {"A": A, "b": EXACT_DATA})
+    for name in ("photo.png", "stars.tif"):
+        Image.fromarray((255 * A / A.max()).astype("u1")).save(name)
+    assert len(commands) > 10
+    for command in commands:
+        test_problem = re.match(r"compare \w", command)
+        run(command + " --size 12" * bool(test_problem))
+        assert all(Path(f).exists() for f in re.findall(r"--(?:output|plot) (\S+)", command))
+
+
 def test_solve_and_diagnose_a_hard_case(run):
     assert "certified global" in run(f"solve {QUADRATIC} -o x.npy --plot x.png").out
     x = np.load("x.npy")
@@ -121,6 +152,33 @@ def test_deblur_restores_and_keeps_the_format(channels, bits, run):
     assert norm(restored.pixels - sharp) < 0.8 * norm(blurred - sharp)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 255, 1e6])
+@pytest.mark.parametrize("name", ["counts.npy", "counts.tif"])
+def test_values_in_any_unit_give_a_visible_picture(name, unit, run):
+    shades = np.linspace(0, 1, 48, dtype="f4").reshape(6, 8)
+    np.save("counts.npy", unit * shades)
+    Image.fromarray(unit * shades).save("counts.tif")
+    command = f"deblur {name} --sigma 0.1 --multiplier 1e-9"
+    assert f"white stands for {unit:g}" in run(command).err
+    np.testing.assert_allclose(read_image("counts-deblurred.png").pixels, shades, atol=1e-4)
+    assert not run(f"{command} -o x.npy").err
+    np.testing.assert_allclose(np.load("x.npy") / unit, shades, atol=1e-4)
+
+
+@pytest.mark.parametrize(("bits", "suffix"), [(8, ".png"), (16, ".png"), (8, ".jpg"), (8, ".tif")])
+def test_deblur_keeps_the_colour_profile(bits, suffix, run):
+    with open("photo.png", "wb") as file:
+        write_picture(file, Picture(np.full((4, 5, 3), 0.5), bits, profile=b"wide gamut"), ".png")
+    run(f"deblur photo.png --sigma 1 --multiplier 1 -o x{suffix}")
+    with Image.open(f"x{suffix}") as restored:
+        assert restored.info["icc_profile"] == b"wide gamut"
+
+
+def test_the_picture_of_a_comparison_shows_a_minimiser(run):
+    run("compare blur --size 8 --methods steihaug lstr --plot x.svg")
+    assert "restored by lstr" in Path("x.svg").read_text(encoding="utf-8")
+
+
 def test_deblur_with_a_point_spread_function(run):
     sharp = np.random.default_rng(0).uniform(size=(12, 9))
     np.savetxt("psf.txt", psf := np.array([[0, 1, 0], [0, 8, 2], [1, 0, 0]]))
@@ -142,6 +200,9 @@ def test_deblur_with_a_point_spread_function(run):
         ("tikhonov A.csv b.npy -o x.xlsx", "must end in"),
         ("tikhonov A.csv b.npy -o absent/x.npy", "no folder"),
         ("tikhonov A.csv b.npy -o b.npy", "overwrite an input"),
+        ("tikhonov A.csv H.npy --columns", "H.npy: b has 30 rows"),
+        (f"tikhonov A.csv b.npy -o {'x' * 300}.npy", "x" * 300),
+        ("diagnose H.npy g.npy --radius 1e200 --plot x.png", "range of double precision"),
         ("solve b.npy b.npy --radius 1", "b.npy: H must be a non-empty matrix"),
         (f"solve {QUADRATIC} --rtol nan", "rtol"),
         ("compare", "name a test problem"),
@@ -156,6 +217,20 @@ def test_deblur_with_a_point_spread_function(run):
 def test_bad_input_gets_one_line(command, cause, run):
     out, err = run(command, 2)
     assert not out and cause in err and err.count("\n") == 1
+
+
+def test_an_input_is_known_by_any_of_its_names(run):
+    Path("other.npy").hardlink_to("b.npy")
+    assert "overwrite an input" in run("tikhonov A.csv b.npy -o other.npy", 2).err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_report_that_cannot_be_written(run):
+    command = [sys.executable, "-m", "lstrs", "solve", *QUADRATIC.split()]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and done.stderr.startswith("lstrs: error: cannot write the report")
+    assert done.stderr.count("\n") == 1
 
 
 def test_no_convergence_keeps_an_earlier_file(run):

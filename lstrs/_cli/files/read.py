@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from regtools._memory import require_memory
 
 from ..._core import checks, matrices
-from ..._core.blas import Vector
+from ..._core.blas import Matrix, Vector
 from . import binary
-from .images import Picture, read_picture
+from .images import Picture, from_values, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
 from .spelling import decode
@@ -49,11 +49,21 @@ def read_vector(source: str, name: str, length: int, decimal: str | None = None)
             raise ValueError(
                 f"{name} must be one row or column of {length} numbers, not a "
                 f"{in_words(value.shape)} table; FILE:NAME picks a column by its header"
+                + ", and 'tikhonov --columns' solves for each"
+                * (name == "b")
             )
         if np.prod(value.shape) != length:
             size = np.prod(value.shape, dtype=int)
             raise ValueError(f"{name} has {size} entries, but the matrix calls for {length}")
         return checks.vector(value, name)
+
+
+def read_columns(source: str, name: str, length: int, decimal: str | None = None) -> Matrix:
+    """The columns of `length` finite numbers in `source`."""
+    table = checks.real_array(read_matrix(source, name, decimal), name)
+    if len(table) != length:
+        raise ValueError(f"{source}: {name} has {len(table)} rows, but the matrix has {length}")
+    return table
 
 
 def read_system(sources: dict[str, str], decimal: str | None = None) -> tuple[Any, Vector]:
@@ -67,7 +77,8 @@ def read_image(source: str, decimal: str | None = None) -> Picture:
     """A picture, or an array of any other format taken as one."""
     with _blaming(source):
         value = _load(source, None, decimal)
-        picture = value if isinstance(value, Picture) else Picture(checks.real_array(value, "it"))
+        is_picture = isinstance(value, Picture)
+        picture = value if is_picture else from_values(checks.real_array(value, "it"))
         shape = picture.pixels.shape
         if len(shape) < 2 or shape[2:] not in ((), (3,)) or 0 in shape:
             raise ValueError(f"an image is rows x columns, or that x 3, not {in_words(shape)}")
