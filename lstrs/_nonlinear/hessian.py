@@ -61,6 +61,5 @@ class Hessian:
         for _ in range(_SWEEPS):
             rows = self.row_sizes(1 / D) / D
             D *= np.sqrt(np.where(rows > 0, rows, rows.max() or 1.0))
-            if D.max() <= _UNBALANCED * D.min():
-                return None
-        return D / D.min()
+        # Coupling hides a fine unit from the first sweeps, so only the last can tell.
+        return D / D.min() if D.max() > _UNBALANCED * D.min() else None

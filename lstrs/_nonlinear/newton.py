@@ -23,6 +23,7 @@ from .residuals import precision_of
 Function = Callable[..., Any]
 
 _SHORTEST, _LONGEST = 1e-60, 1e60  # radii whose powers stay in range
+_PATIENCE = 100  # steps between renewals of the balance
 
 
 class Objective:
@@ -139,6 +140,8 @@ class Newton:
         self._steps += 1
         if before - self._value > 1e3 * self._rounding():
             self._retried, self._tight = False, self._tight and self._full
+        if self._steps % _PATIENCE == 0:  # the units may be what holds it back
+            self._D = self._H.balance()
         return True
 
     def test_step(self, step: Step, decrease: float) -> Stop | None:

@@ -46,6 +46,30 @@ def test_minima_and_saddles_in_any_units(solve, c, u):
         assert result.success and abs(result.x / u) == pytest.approx([1, 0], abs=1e-7)
 
 
+def quartic(Q, g, constant=0.0):
+    return (
+        lambda x: x @ Q @ x / 2 + g @ x + np.sum(x**4) / 4 + constant,
+        lambda x: Q @ x + g + x**3,
+        lambda x: Q + np.diag(3 * x**2),
+    )
+
+
+@pytest.mark.parametrize("ratio", [1e5, 1e6, 6e6, 1e8])
+def test_coupled_units_do_not_hide_a_saddle(solve, ratio):
+    problem, u = quartic(np.array([[0.2, 3.2], [3.2, -2.7]]), np.zeros(2), 1e6), np.r_[1, ratio]
+    result = solve(*in_units(problem, 1, u), 1e-12 * u)
+    assert result.success and np.linalg.eigvalsh(problem[2](result.x / u))[0] > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_far_apart_cause_no_crawl(solve, seed):
+    rng, u = np.random.default_rng(seed), np.geomspace(1e-5, 1e5, 5)
+    Q = rng.standard_normal((5, 5))
+    problem = quartic(Q + Q.T, rng.standard_normal(5))
+    result = solve(*in_units(problem, 1, u), rng.standard_normal(5) * u, maxiter=300)
+    assert result.success and np.linalg.norm(problem[1](result.x / u)) < 1e-8
+
+
 def test_gtol_does_not_stop_at_a_saddle(solve):
     result = solve(*SADDLE, [0, 1e-9], gtol=1e-3)
     assert result.success and abs(result.x[0]) == pytest.approx(1, abs=1e-3)
