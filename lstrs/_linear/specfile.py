@@ -95,7 +95,7 @@ def read_specfile(source: str | os.PathLike[str] | IO[str], package: str) -> dic
     else:
         name, text = getattr(source, "name", "the specfile"), source.read()
     options: dict[str, Any] = {}
-    for number, word, value in _block(text, package, name):
+    for number, word, value in _block(text.removeprefix("\ufeff"), package, name):
         place, keyword = f"{name}, line {number}: {word}", _KEYWORDS.get(word.lower())
         if keyword is None or package not in keyword.packages:
             warnings.warn(f"{place} has no meaning for {package} and is ignored", stacklevel=2)
@@ -109,7 +109,7 @@ def read_specfile(source: str | os.PathLike[str] | IO[str], package: str) -> dic
 
 def _decode(data: bytes) -> str:
     wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return data.decode("utf-16" if wide else "utf-8", errors="replace")
 
 
 def _block(text: str, package: str, name: str) -> Iterator[tuple[int, str, str]]:

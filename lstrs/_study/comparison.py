@@ -24,6 +24,7 @@ METHODS: dict[str, dict[str, Any]] = {
     },
 }
 DEFAULT_METHODS = ("lstrs-subspace", "lstrs-arpack", "lstrs-tchebyshev", "gltr")
+_OTHER_PROBLEM = {"M", "M_inverse", "weights", "scaling", "scaling_inverse"}
 
 
 class Row(NamedTuple):
@@ -118,6 +119,7 @@ def compare(
         The x to measure errors from.
     **options
         For every solver, such as `rtol`, `seed` or `max_products` (in the table's unit).
+        Those that change a norm, such as `M` or `weights`, are refused.
 
     Returns
     -------
@@ -128,7 +130,7 @@ def compare(
     >>> A, b, x = regtools.phillips(300)
     >>> print(lstrs.compare(A, b, 2.9, least_squares=True, truth=x))  # doctest: +SKIP
     """
-    plans, radius = _plans(methods, least_squares), checks.radius(radius)
+    plans, radius = _plans(methods, least_squares, options), checks.radius(radius)
     problem = _LeastSquares(H, g) if least_squares else _Quadratic(H, g)
     if truth is not None:
         truth = checks.vector(truth, "truth", len(problem.g)).copy()
@@ -147,8 +149,12 @@ def compare(
     return Comparison(rows=tuple(rows), results=results, unit=problem.unit, truth=truth)
 
 
-def _plans(methods: Any, least_squares: bool) -> dict[str, dict[str, Any]]:
+def _plans(
+    methods: Any, least_squares: bool, options: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
     """The options of each row, `method` among them."""
+    if "method" in options:
+        raise TypeError("compare has no option 'method'; pass methods")
     if methods is None:
         methods = DEFAULT_METHODS + ("lstr",) * bool(least_squares)
     plans = {}
@@ -159,6 +165,11 @@ def _plans(methods: Any, least_squares: bool) -> dict[str, dict[str, Any]]:
         plans[name] = METHODS[checks.choice(method, "each of methods", METHODS)] | own
         if method == "lstr" and not least_squares:
             raise ValueError("the method 'lstr' needs a least-squares problem")
+        if changed := sorted(_OTHER_PROBLEM & (own.keys() | options.keys())):
+            raise ValueError(
+                f"compare measures the plain problem, so it takes no {changed[0]}; "
+                "transform the inputs instead"
+            )
     if not plans:
         raise ValueError("methods is empty; name at least one")
     return plans

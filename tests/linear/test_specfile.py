@@ -45,6 +45,11 @@ def test_one_file_serves_several_packages(tmp_path, encoding):
     assert lstrs.lstr(*example(), 1, **options).status is lstrs.Status.STEIHAUG_TOINT
 
 
+def test_an_open_file_may_begin_with_a_byte_order_mark():
+    source = io.StringIO("\ufeffBEGIN LSTR\nprint-level 2\nEND")
+    assert lstrs.read_specfile(source, "lstr") == {"verbose": 2}
+
+
 def block(package, *lines):
     return io.StringIO("\n".join([f"BEGIN {package}", *lines, "END"]))
 

@@ -64,10 +64,13 @@ def test_rows_with_their_own_options():
         ({"methods": ["newton"]}, "methods must be one of"),
         ({"methods": ["lstr"]}, "least-squares"),
         ({"methods": []}, "empty"),
+        ({"M": np.diag([1, 9])}, "takes no M"),
+        ({"methods": {"lstr": {"weights": [1, 9]}}, "least_squares": True}, "takes no weights"),
+        ({"method": "gltr"}, "pass methods"),
         ({"methods": ["lstr"], "least_squares": True, "seed": -1}, "seed must be"),
         ({"truth": [1, 2, 3]}, "truth must have 2"),
     ],
 )
 def test_bad_arguments(options, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         lstrs.compare(np.eye(2), [1, 1], 1, **options)
