@@ -40,7 +40,7 @@ class Lanczos:
         self._sketch = Sketch(len(start) if limit else 0)
         self._loss_allowed, self._again = _LOSS_ALLOWED, False
         self.reorthogonalised = False
-        self.vector = start
+        self.vector = self._primal = self._resume = start
         if not self.exhausted:
             copy = start.copy()
             self._accept(copy, copy if primal is start else primal, self.start_norm)
@@ -84,6 +84,8 @@ class Lanczos:
             self.vector = self.basis.append(w, 1 / length)
             self._sketch.add(self.vector)
         else:
+            if primal is not w and self.steps == self.basis.size > 0:
+                self._resume = self._primal  # M⁻¹ of the last stored vector, for a second pass
             self.vector = np.multiply(w, 1 / length, w)
         self._primal = self.vector if primal is w else primal * (1 / length)
 
@@ -113,13 +115,18 @@ class Lanczos:
             return x
         v = self.basis[stored - 1] if stored else self._start * (1 / self.start_norm)
         previous = self.basis[stored - 2] if stored > 1 else v
+        # Every rounding must be the first pass's, or the recurrence drifts away from it.
+        inverse, primal = self._metric.inverse, v
+        if inverse:
+            primal = self._resume if stored else inverse(self._start) * (1 / self.start_norm)
         if not stored:
             daxpy(v, x, len(x), weights[0])
         for j in range(max(stored - 1, 0), len(weights) - 1):
-            w = self._product(self._metric.primal(v))
+            w = self._product(primal)
             if j:
                 daxpy(previous, w, len(w), -self.betas[j - 1])
             daxpy(v, w, len(w), -self.alphas[j])
+            primal = inverse(w) * (1 / self.betas[j]) if inverse else w
             previous, v = v, np.multiply(w, 1 / self.betas[j], w)
             daxpy(v, x, len(x), weights[j + 1])
         return x
