@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._core.blas import Vector, dot, norm
+from .._core.blas import ROUNDING, Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
-from .._krylov.cg import TruncatedCG
+from .._krylov.certificate import Certificate
 from .._krylov.quadratic import Point
 from .eigensolvers import Dense, Eigensolver
 from .inexact import Inexact
@@ -34,7 +34,7 @@ class BorderedSolve:
         self.scaled, self.eigensolver, self.search = scaled, eigensolver, search
         self.problem, self.settings, self.units = scaled.problem, scaled.settings, scaled.units
         self.monitor, self.radius = self.problem.monitor, scaled.radius * scaled.units.length
-        self.certificate = self.problem.certificate() if self.problem.certify else None
+        self.certificate: Certificate | None = None  # made when needed, as it holds vectors
         self.scale = 0.0
         self._best = 0.0, self.problem.g  # the least objective seen along a line, and the line
 
@@ -44,9 +44,12 @@ class BorderedSolve:
         monitor.max_products -= 1  # kept for the best point, should the budget run out
         try:
             point, status, certified = self._attempts()
+            problem.require_descent(point, status, self.scale)
         except Interrupted as stop:
             monitor.max_products += 1
             point, status, certified = self._salvage(), stop.status, False
+        if status is Status.INTERIOR and not self.settings.interior:
+            status = Status.INTERIOR_NOT_SOLVED
         return problem.result(method, point, status, certified)
 
     def _attempts(self) -> tuple[Point, Status, bool]:
@@ -61,27 +64,30 @@ class BorderedSolve:
             if isinstance(spectrum, Inexact):
                 spectrum.bind(bracket, tests)
             outcome = self.search(spectrum, alpha, bracket, tests, self._observe)
-            point, status = self._realise(outcome)
+            point, status = self._realise(outcome, spectrum)
             accurate = problem.solves(point, self.scale)
             trusted = attempt > 0 or isinstance(self.settings.delta_upper, str)
             delta_upper = rayleigh / units.curvature
             if not isinstance(spectrum, Inexact):
                 if status.success or trusted:
-                    return point, status, accurate
+                    return point, status, accurate and self._semidefinite(outcome, point)
                 alpha = None
                 continue
             missed = self._missed(outcome, point, accurate) if status.success else None
             if missed is not None:
                 rayleigh, spectrum.hint = missed
                 delta_upper, status = rayleigh / units.curvature, Status.EIGENSOLVER_FAILED
-            elif status.success or status is Status.INTERIOR_NOT_SOLVED:
-                return point, status, accurate and self.certificate is not None
+            elif status.success:
+                return point, status, accurate and problem.certify
             elif trusted and not spectrum.adaptive:
-                break
+                return point, status, False
             else:
                 spectrum.adaptive = False
+                if bracket.outer is not None:  # the eigensolver may have found it too late
+                    spectrum.hint = bracket.outer.u
             alpha = outcome.lowest.alpha
-        return point, status, False
+            del outcome, point  # frees their vectors for the eigensolver
+        raise Interrupted(status)
 
     def _spectrum(self) -> tuple[Spectrum, float]:
         """The source of pairs, and a Rayleigh quotient of H."""
@@ -108,14 +114,16 @@ class BorderedSolve:
         kkt = pair.error / pair.nu * self.units.gradient if pair.nu else math.inf
         self.scaled.record(pair, kkt / self.problem.g_norm)
 
-    def _realise(self, outcome: Outcome) -> tuple[Point, Status]:
+    def _realise(self, outcome: Outcome, spectrum: Spectrum) -> tuple[Point, Status]:
         """The outcome in the user's units, with the status that a true product bears out."""
         problem, units, status = self.problem, self.units, outcome.status
-        if status is Status.INTERIOR and self.settings.interior and (point := self._interior()):
+        # An inexact pair may not be the lowest, so CG must confirm even an unwanted interior.
+        declined = not self.settings.interior and isinstance(spectrum, Dense)
+        if status is Status.INTERIOR and not declined and (point := self._interior()):
             return point, status
         point = problem.point(outcome.x * units.length, max(-outcome.value * units.curvature, 0))
         if status is Status.INTERIOR:
-            if not self.settings.interior:
+            if declined:
                 return point, Status.INTERIOR_NOT_SOLVED
             point = point._replace(multiplier=0.0)
         given = self.settings.tolerances
@@ -129,7 +137,7 @@ class BorderedSolve:
     def _interior(self) -> Point | None:
         """Section 3.5.2: solve Hx = −g by CG. None if it meets the boundary after all."""
         problem = self.problem
-        cg = TruncatedCG(problem.product, problem.g, self.radius)
+        cg = problem.cg(self.radius)
         for _ in range(20 * problem.size + 1000):
             if cg.blocked or cg.residual <= problem.tolerance(0, cg.length, self.scale, True) / 2:
                 break
@@ -138,12 +146,19 @@ class BorderedSolve:
         point = problem.point(cg.x, 0.0)
         return point if problem.solves(point, self.scale) else None
 
+    def _semidefinite(self, outcome: Outcome, point: Point) -> bool:
+        """Whether an exact lowest pair proves H + μI ⪰ 0, which loose tolerances do not demand."""
+        mu = point.multiplier
+        slack = max(self.problem.slack(mu, self.radius), ROUNDING * (self.scale + mu))
+        return outcome.lowest.value * self.units.curvature + mu >= -slack
+
     def _missed(
         self, outcome: Outcome, point: Point, accurate: bool
     ) -> tuple[float, Vector] | None:
         """Run the certificate. If it finds an eigenvalue too low, return that with its vector."""
-        if (certificate := self.certificate) is None:
+        if not self.problem.certify:
             return None
+        certificate = self.certificate = self.certificate or self.problem.certificate()
         mu, curvature = point.multiplier, self.units.curvature
         slack = self.problem.slack(mu, self.radius) / 2
         if not accurate:  # a loose tolerance promises only that the pair used is the lowest

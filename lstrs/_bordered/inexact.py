@@ -18,6 +18,7 @@ from .stopping import Tests
 
 _LOOSEST = 1e-3  # of the spread of the spectrum
 _REFINEMENTS = 8
+_COSTLY, _FAILURES = 10_000, 5  # give up after so many calls of so many products, each in vain
 
 
 class Inexact:
@@ -38,7 +39,7 @@ class Inexact:
         margin = probe.betas[-1] / units.curvature
         self._spread = self._ritz[0] - margin, self._ritz[-1] + margin
         self._start = settings.start
-        self._both = False
+        self._both, self._failures = False, 0
         self._tolerance = math.inf
         self.adaptive = settings.adaptive
         self.hint: Vector | None = None
@@ -57,6 +58,7 @@ class Inexact:
         tolerance = max(min(self._tolerance, loosest), final)
         error = math.inf
         for _ in range(_REFINEMENTS):
+            pairs = []  # frees the last ones' vectors for the eigensolver
             pairs = self._solve(B, settings.pairs if self._both else 1, tolerance)
             before, error = error, max(pair.error for pair in pairs)
             if self._second and not self._both and not tests.usable(pairs[0]):
@@ -74,6 +76,7 @@ class Inexact:
         return pairs
 
     def _product(self, v: Vector) -> Vector:
+        self._scaled.problem.monitor.check_time()  # one call of an eigensolver can take minutes
         out = self._scaled.problem.product(v)
         out /= self._scaled.units.curvature
         return out
@@ -94,8 +97,11 @@ class Inexact:
         return 0.02 * min(gap * distance, bracket.upper - bracket.lower), distance
 
     def _solve(self, B: Bordered, k: int, tolerance: float) -> list[Pair]:
-        self._scaled.problem.monitor.check_time()
-        _, vectors = self._eigensolver(B, k, self._mixed_start(B, tolerance), tolerance)
+        monitor = self._scaled.problem.monitor
+        if self._failures >= _FAILURES:
+            raise Interrupted(Status.EIGENSOLVER_FAILED)
+        self._start, before = self._mixed_start(B, tolerance), monitor.products
+        _, vectors = self._eigensolver(B, k, self._start, tolerance)
         vectors = checks.real_array(vectors, "the eigensolver's vectors")
         if vectors.size and (vectors.ndim > 2 or len(vectors) != B.shape[0]):
             raise ValueError(
@@ -111,8 +117,10 @@ class Inexact:
         if not pairs:
             raise Interrupted(Status.EIGENSOLVER_FAILED)
         pairs = sorted(pairs, key=lambda pair: pair.value)[:2]
+        if monitor.products - before >= _COSTLY and pairs[0].error > 10 * tolerance:
+            self._failures += 1
         self._start = sum(np.append(pair.nu, pair.u) for pair in pairs)
-        self._scaled.problem.monitor.log(
+        monitor.log(
             f"       alpha {B.alpha:.9e}  "
             + "  ".join(f"value {p.value:.9e} nu {p.nu:.1e} error {p.error:.1e}" for p in pairs),
             level=2,

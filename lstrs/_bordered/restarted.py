@@ -78,6 +78,7 @@ class RestartedSolve(ABC):
             if first is not None:
                 space.add(first.copy())
             point, status = self._rounds()
+            problem.require_descent(point, status, self.scale)
         except Interrupted as stop:
             status, point = stop.status, problem.origin()
             if space.size:

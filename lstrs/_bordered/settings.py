@@ -54,6 +54,11 @@ def vector_budget(problem: Quadratic) -> int:
     return checks.count(given, "max_vectors", _FEWEST_VECTORS)
 
 
+def arpack_size(problem: Quadratic) -> int:
+    """eigsh holds its basis twice at the end, and a second search adds the certificate's four."""
+    return max(vector_budget(problem) - 4, 8) // 2
+
+
 def _word_or_number(value: Any, name: str, *words: str) -> str | float:
     return (
         checks.choice(value, name, words) if isinstance(value, str) else checks.number(value, name)

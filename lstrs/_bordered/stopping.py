@@ -174,8 +174,7 @@ class Tests:
         x = inside.u / inside.nu
         direction = outer.u - outer.nu * x
         size = norm(direction) or 1.0
-        room = (self.radius - inside.norm) * (self.radius + inside.norm)
-        step = (step_to_sphere(dot(direction, x) / size, room) or 0.0) / size
+        step = (step_to_sphere(dot(direction, x) / size, inside.norm, self.radius) or 0.0) / size
         kept = abs(1 - step * outer.nu)
         lowest = min(inside, outer, key=lambda pair: pair.value)
         lever = abs(step) * outer.u_norm if lowest is inside else kept * inside.norm

@@ -84,7 +84,8 @@ class SubspaceSolve(RestartedSolve):
             if norm(residual) <= self.goal(y, mu):
                 break
         units = self.scaled.units
-        self._alpha = -(mu + dot(space.g[: len(y)], y) / units.length**2) / units.curvature
+        phi = -dot(space.g[: len(y)], y / units.length) / units.gradient
+        self._alpha = phi - mu / units.curvature
 
     def _follow(self, y: Vector, mu: float) -> tuple[Vector, float] | None:
         """One Newton step after the solution, to choose the next direction cheaply.
@@ -106,5 +107,5 @@ class SubspaceSolve(RestartedSolve):
         ahead = dpotrs(factor, g)[0]
         y = (radius + dot(unit, ahead)) / dot(unit, along) * along - ahead
         y *= radius / norm(y)
-        mu = -(dot(y, H.dot(y)) + dot(y, g)) / radius**2
+        mu = -dot(y / radius, H.dot(y) + g) / radius
         return (y, mu) if 0 < mu < math.inf else None

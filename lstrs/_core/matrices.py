@@ -77,6 +77,8 @@ def _exactly_symmetric(matrix: Any) -> bool:
     if sparsetools is None:
         return False
     rows = matrix.indptr, matrix.indices, matrix.data
+    if matrix.indptr.dtype != matrix.indices.dtype:  # the kernel writes one type of index
+        return False
     buffers = [bytearray(part.nbytes) for part in rows]  # which compare as one block of memory
     columns = map(np.frombuffer, buffers, [part.dtype for part in rows])
     sparsetools.csr_tocsc(*matrix.shape, *rows, *columns)

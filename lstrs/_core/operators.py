@@ -181,7 +181,8 @@ class _SymmetryWatch:
     def _watch(self, v: Vector, Hv: Vector) -> None:
         self._left -= 1
         self._gain = max(self._gain, norm(Hv))
-        if self._last is not None:
+        # One direction twice shows nothing, and if it is a null vector the gain is mere rounding.
+        if self._last is not None and abs(dot(self._last[0], v)) < 1 - _ASYMMETRY:
             u, Hu = self._last
             skew = abs(dot(u, Hv) - dot(v, Hu))
             if skew > _ASYMMETRY * self._gain:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core.blas import Vector, axpy, dot
+from .._core.blas import Vector, axpy, dot, norm
 from .._core.products import Product
 from .metric import EUCLIDEAN, Metric
 
@@ -14,20 +14,26 @@ class TruncatedCG:
 
     `blocked` means that x is on the boundary, or that an infinite radius met a direction
     without positive curvature. `gradient` is Hx + g, `residual` its norm, `length` the norm of
-    x, `scale` the largest curvature seen, and `dual_x` is Mx.
+    x, `scale` the largest curvature seen, and `dual_x` is Mx. The directions p are
+    multiplied by `unit`: with 1/‖g‖, pᵀHp stays in range whatever the units of the problem.
     """
 
     def __init__(
-        self, product: Product, g: Vector, radius: float, metric: Metric = EUCLIDEAN
+        self,
+        product: Product,
+        g: Vector,
+        radius: float,
+        metric: Metric = EUCLIDEAN,
+        unit: float = 1.0,
     ) -> None:
         self._product, self.radius, self._metric = product, radius, metric
         self.x, self.gradient = np.zeros_like(g), g.copy()
         self.residual, primal = metric.measure(g)
         self.length, self.scale, self.blocked = 0.0, 0.0, False
+        self._unit, self._p = unit, -unit * primal
         # With a metric, Mx and Mp are recurred beside x and p.
-        self._p = -primal
         plain = metric.inverse is None
-        self.dual_x, self._Mp = (self.x, self._p) if plain else (np.zeros_like(g), -g)
+        self.dual_x, self._Mp = (self.x, self._p) if plain else (np.zeros_like(g), -unit * g)
 
     def step(self) -> None:
         p, Mp = self._p, self._Mp
@@ -36,10 +42,11 @@ class TruncatedCG:
         self.scale = max(self.scale, abs(curvature) / pp)
         edge = math.inf
         if self.radius < math.inf:
-            room = max((self.radius - self.length) * (self.radius + self.length), 0.0)
+            share, xp = self.length / self.radius, xp / self.radius
+            room = max((1 - share) * (1 + share), 0.0)
             root = math.hypot(xp, math.sqrt(pp) * math.sqrt(room))
-            edge = room / (xp + root) if xp > 0 else (root - xp) / pp
-        step = self.residual**2 / curvature if curvature > 0 else math.inf
+            edge = self.radius * (room / (xp + root) if xp > 0 else (root - xp) / pp)
+        step = self.residual * self._unit * self.residual / curvature if curvature > 0 else math.inf
         if step >= edge:
             step, self.blocked = edge, True
         if step == math.inf:
@@ -48,10 +55,10 @@ class TruncatedCG:
         axpy(step, Hp, self.gradient)
         if Mp is not p:
             axpy(step, Mp, self.dual_x)
-        self.length = math.sqrt(dot(self.x, self.dual_x))
+        self.length = norm(self.x) if Mp is p else math.sqrt(dot(self.x, self.dual_x))
         before, (self.residual, primal) = self.residual, self._metric.measure(self.gradient)
         p *= (self.residual / before) ** 2
-        p -= primal
+        axpy(-self._unit, primal, p)
         if Mp is not p:
             Mp *= (self.residual / before) ** 2
-            Mp -= self.gradient
+            axpy(-self._unit, self.gradient, Mp)

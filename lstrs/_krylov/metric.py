@@ -36,9 +36,13 @@ class Metric:
 EUCLIDEAN = Metric()
 
 
-def step_to_sphere(slope: float, room: float) -> float | None:
-    """The t of least size with ‖x + tz‖ = Δ, for unit z, slope = zᵀx and room = Δ² − ‖x‖²."""
+def step_to_sphere(slope: float, length: float, radius: float) -> float | None:
+    """The t of least size with ‖x + tz‖ = radius, for unit z, slope = zᵀx and length = ‖x‖."""
+    if length == radius:
+        return 0.0
+    unit = max(length, radius)  # in which no square leaves the range
+    slope, room = slope / unit, (radius - length) / unit * ((radius + length) / unit)
     discriminant = slope * slope + room
     if discriminant < 0:
         return None
-    return room / math.copysign(abs(slope) + math.sqrt(discriminant), slope) if room else 0.0
+    return unit * room / math.copysign(abs(slope) + math.sqrt(discriminant), slope)

@@ -7,14 +7,17 @@ import numpy as np
 
 from .._core import checks
 from .._core.blas import ROUNDING, Matrix, Vector, dot
-from .._core.monitor import Callback, Monitor
+from .._core.monitor import Callback, Interrupted, Monitor
 from .._core.operators import as_symmetric
 from .._core.result import Result, Status
 from .certificate import Certificate
+from .cg import TruncatedCG
 from .ellipsoid import Substitution, substitution
 from .lanczos import Lanczos
 from .metric import EUCLIDEAN, Metric
 from .targets import Ball, Target
+
+_LONGEST = 1e140  # beyond this ‖x‖² and the objective are about to overflow
 
 
 class Limits(TypedDict, total=False):
@@ -48,6 +51,12 @@ class Options(Limits, Setup, total=False):
 def refuse_unknown(options: Any, known: type) -> None:
     for name in options.keys() - known.__annotations__.keys():
         raise TypeError(f"{name!r} is not an option here; see help(lstrs.solve) for the options")
+
+
+def working_radius(value: Any) -> float:
+    """The checked radius. A vast one is cut down, which changes no solution that can be formed."""
+    radius = checks.radius(value)
+    return _LONGEST if _LONGEST < radius < math.inf else radius
 
 
 class Point(NamedTuple):
@@ -139,6 +148,9 @@ class Quadratic:
     def certificate(self, limit: int = 0) -> Certificate:
         return Certificate(self.product, self.size, self.rng, self.probability, limit, self.metric)
 
+    def cg(self, radius: float) -> TruncatedCG:
+        return TruncatedCG(self.product, self.g, radius, self.metric, 1 / (self.g_norm or 1.0))
+
     def tolerance(self, multiplier: float, length: float, scale: float, aim: bool = False) -> float:
         """The residual that counts as solved, where ‖x‖ = length and ‖H‖ is about `scale`.
 
@@ -150,8 +162,9 @@ class Quadratic:
 
     def slack(self, multiplier: float, radius: float) -> float:
         """ε: how far below −μ an eigenvalue may lie without costing more than the tolerance."""
-        pull = self.g_norm / radius if radius else 0.0
-        return self.monitor.rtol * (abs(multiplier) + pull)
+        rtol = self.monitor.rtol
+        pull = max(rtol * self.g_norm, self.monitor.atol) / radius if radius else 0.0
+        return rtol * abs(multiplier) + pull
 
     def relative(self, residual: float, multiplier: float, length: float) -> float:
         """The `kkt` of a result. Without g, the residual is measured against μ‖x‖."""
@@ -175,6 +188,12 @@ class Quadratic:
         allowed = self.tolerance(point.multiplier, self.metric.norm(point.x), scale)
         return self.residual(point) <= allowed + excess
 
+    def require_descent(self, point: Point, status: Status, scale: float) -> None:
+        """Unwind to the best point seen, if this one solves nothing and is worse than x = 0."""
+        x = self.metric.primal(point.x)
+        if dot(x, point.Hx) / 2 + dot(x, self.g) > 0 and not self.solves(point, scale):
+            raise Interrupted(Status.STALLED if status.success else status)
+
     def is_null(self, point: Point, scale: float) -> bool:
         """Whether (H + μI)x = −g holds only because rounding hides a ray of endless descent."""
         length, x = self.metric.measure(point.x)
@@ -196,6 +215,8 @@ class Quadratic:
         target: Target | None = None,
     ) -> Result:
         length, x = self.metric.measure(point.x)
+        if length > 0.99 * _LONGEST and status.success:
+            raise ValueError(f"the solution's norm reaches {_LONGEST:g}; rescale g and the radius")
         mu, history = float(point.multiplier), tuple(self.monitor.history)
         result = Result(
             x=x if self.substitution is None else self.substitution.forward(x),

@@ -120,7 +120,7 @@ class _Search:
             if residual <= self.rtol * self.g_norm:
                 return Root(ahead * ratio, newton, Status.BOUNDARY)
         if step * length <= 2 * self._allowed(radius):  # too near the pole for μ to be resolved
-            tau = step_to_sphere(dot(w, y) / size, (radius - length) * (radius + length))
+            tau = step_to_sphere(dot(w, y) / size, length, radius)
             if tau is not None and abs(tau) <= self._allowed(radius) * size:
                 return Root(y + tau / size * w, mu, Status.BOUNDARY)
         return None
@@ -129,7 +129,7 @@ class _Search:
         """Newton's step is no use: finish along a null vector, or close in on the pole."""
         start = scatter(len(y)) if self.null is None else self.null
         self.null, gain, error = _inverse_iteration(solve, start)
-        tau = step_to_sphere(dot(self.null, y), radius * radius - dot(y, y)) or 0.0
+        tau = step_to_sphere(dot(self.null, y), norm(y), radius) or 0.0
         pole = self.mu - gain  # at most the true one
         if self.low == self.floor and pole <= self.floor + self.tiny and not self.floor_tried:
             self.mu = self.floor

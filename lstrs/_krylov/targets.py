@@ -64,10 +64,14 @@ class Penalty:
             return math.inf
         if multiplier <= 0:
             return 0.0
-        return math.exp(min(math.log(multiplier / self.sigma) / (self.p - 2), 300.0))
+        ratio, power = multiplier / self.sigma, 1 / (self.p - 2)
+        return ratio**power if ratio <= 1 or power * math.log(ratio) < 300 else math.exp(300)
 
     def multiplier(self, length: float) -> float:
-        return self.sigma * length ** (self.p - 2)
+        try:
+            return self.sigma * length ** (self.p - 2)
+        except OverflowError:
+            return math.inf if self.sigma else 0.0
 
     def ceiling(self, g_norm: float, scale: float) -> float:
         # If μ ≥ 2‖H‖ then ‖x‖ ≤ 2‖g‖/μ.

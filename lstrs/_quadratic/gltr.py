@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from .._core import checks
 from .._core.monitor import Monitor
 from .._core.result import Result
-from .._krylov.quadratic import Limits, Options, Quadratic, refuse_unknown
+from .._krylov.quadratic import Limits, Options, Quadratic, refuse_unknown, working_radius
 from .._krylov.targets import Ball, Penalty, Target
 from .krylov import KrylovSolve, Spaces
 from .steihaug import steihaug
@@ -47,6 +47,8 @@ def gltr(
     if steihaug_toint:
         if equality:
             raise ValueError("steihaug_toint may stop inside, so it excludes equality; drop one")
+        if fraction_opt != 1:
+            raise ValueError("steihaug_toint and fraction_opt are two rules for stopping; drop one")
         return steihaug(H, g, radius, **options)
     target = _ball(radius, equality)
     return _solve(Spaces(Quadratic(H, g, True, **options)), target, fraction_opt)
@@ -127,7 +129,7 @@ class QuadraticPath:
 
 
 def _ball(radius: float, equality: bool) -> Ball:
-    ball = Ball(checks.radius(radius), bool(equality))
+    ball = Ball(working_radius(radius), bool(equality))
     if equality and not ball.finite:
         raise ValueError("radius must be finite when equality is true, got inf")
     return ball

@@ -26,6 +26,7 @@ from .._krylov.targets import Ball, Penalty, Target
 
 _ATTEMPTS = 6
 _LONG = 30_000
+_RECURRENCE = 1e-12  # what Hx from a stored run can be trusted to, relative to ‖H‖‖x‖
 
 
 class Spaces:
@@ -70,7 +71,7 @@ class Spaces:
 
 
 class _Small(NamedTuple):
-    """The solution in the Krylov space. `room` is τ², or 0 if no eigenvector is needed."""
+    """The solution in the Krylov space. `tau` is |τ|, or 0 if no eigenvector is needed."""
 
     y: Vector
     multiplier: float
@@ -78,7 +79,7 @@ class _Small(NamedTuple):
     length: float
     residual: float
     objective: float
-    room: float
+    tau: float
 
 
 class KrylovSolve:
@@ -99,9 +100,12 @@ class KrylovSolve:
 
     def run(self, method: str, fraction: float = 1.0) -> Result:
         self.monitor.cap_iterations(20 * self.problem.size + 1000)
+        spare = self.target.floor == -math.inf  # x = 0 is no fallback on a sphere: keep a product
+        self.monitor.max_products -= spare
         try:
             point, status = self._finish(fraction)
         except Interrupted as stop:
+            self.monitor.max_products += spare
             point, status = self._salvage(), stop.status
         certified = self.certificate is not None and status is not Status.FRACTION_REACHED
         return self.problem.result(method, point, status, certified, self.target)
@@ -114,6 +118,7 @@ class KrylovSolve:
             if fraction < 1 and (early := self._first_to_reach(fraction)):
                 return self._assemble(early, verify=True), Status.FRACTION_REACHED
             verify = attempt > 0 or spaces.steps > 2 * spaces.verified
+            verify = verify or self.goal < _RECURRENCE * spaces.scale * self.small.length
             point = self._assemble(self.small, verify)
             if not self.target.finite and problem.is_null(point, spaces.scale):
                 return point, Status.UNBOUNDED
@@ -138,7 +143,7 @@ class KrylovSolve:
                 self._advance(1)
             mu = self.small.multiplier
             slack = self.problem.slack(mu, self.target.radius(mu))
-            tau = math.sqrt(self.small.room)
+            tau = self.small.tau
             settled = certificate.settled(mu, slack, 0.2 * self.goal / tau if tau else math.inf)
             if certificate.refutes(mu) and -certificate.ritz.value > self.floor:
                 self._raise_floor(-certificate.ritz.value)
@@ -218,20 +223,20 @@ class KrylovSolve:
         else:
             y, status, length, residual, objective = np.zeros(0), Status.INTERIOR, 0.0, g_norm, 0.0
             mu = self.floor if self.floor > -math.inf else -(np.finfo(float).max ** 0.5)
-        room = 0.0
+        tau = 0.0
         if status is Status.INTERIOR and self.floor > target.floor:
-            room = max(target.radius(mu) ** 2 - length * length, 0.0)
-        objective += target.penalty(math.sqrt(length * length + room)) - mu * room / 2
-        return _Small(y, mu, status, length, float(residual), float(objective), room)
+            tau = step_to_sphere(0.0, length, target.radius(mu)) or 0.0
+        objective += target.penalty(math.hypot(length, tau)) - mu * tau * tau / 2
+        return _Small(y, mu, status, length, float(residual), float(objective), tau)
 
     def _adopt(self, small: _Small) -> None:
         self.small = small
-        length = math.sqrt(small.length**2 + small.room)
+        length = math.hypot(small.length, small.tau)
         aim = self.problem.tolerance(small.multiplier, length, self.spaces.scale, aim=True)
         self.goal = aim * self.share
         if isinstance(self.target, Ball) and self.lanczos.scale and not self.spaces.reused:
             self.lanczos.tolerate(self.goal / self.lanczos.scale / self.target.size / 2)
-        self.solved = small.residual <= self.goal * (0.78 if small.room else 0.98)
+        self.solved = small.residual <= self.goal * (0.78 if small.tau else 0.98)
         if not len(small.y) and self.floor == -math.inf:
             self.solved = self.lanczos.exhausted  # x = 0 is not on the sphere
         if small.status is Status.UNBOUNDED or (self.lanczos.exhausted and not self.solved):
@@ -240,14 +245,14 @@ class KrylovSolve:
             self.forecast = Forecast(self.lanczos, small.multiplier)
 
     def _status(self) -> Status:
-        if self.small.room:
+        if self.small.tau:
             return Status.HARD_CASE
         return Status.CONVERGED if isinstance(self.target, Penalty) else self.small.status
 
     def _first_to_reach(self, fraction: float) -> _Small | None:
         """The earliest iterate with that share of the last one's decrease, if there is one."""
         wanted, k = fraction * self.small.objective, len(self.small.y)
-        if self.small.room or wanted >= 0:
+        if self.small.tau or wanted >= 0:
             return None
         self.floor = self.target.floor
         first = bisect_left(
@@ -265,11 +270,13 @@ class KrylovSolve:
         length, primal = metric.measure(x)
         radius = target.radius(mu)
         self.stretch = length / norm(small.y) if length else 1.0
-        if small.room and self.certificate and length < radius:
+        if small.tau and self.certificate and length < radius:
             other, weights = self.certificate.lanczos, self.certificate.ritz.weights
             z = other.combine(weights)
             size = metric.norm(z)
-            tau = step_to_sphere(dot(z, primal) / size, radius**2 - length**2) or 0.0
+            tau = step_to_sphere(dot(z, primal) / size, length, radius) or 0.0
+            if not length:  # either sign reaches the boundary, but only one goes downhill
+                tau = -math.copysign(tau, dot(metric.primal(z), self.problem.g))
             axpy(tau / size, z, x)
             parts.append((other, tau / size * weights))
             length = metric.norm(x)
@@ -295,10 +302,16 @@ class KrylovSolve:
                 if z_cost and self.monitor.remaining <= z_cost + self.lanczos.cost(k):
                     self.floor = self.target.floor
             small = self._solve_small(max(k, 0), self.small.multiplier)
-            affordable = self.monitor.remaining >= self.lanczos.cost(k + 1)
-            if affordable and small.status.success and (k > 0 or small.room):
+            second_pass = self.lanczos.cost(k)
+            affordable = not second_pass or self.monitor.remaining > second_pass
+            if affordable and small.status.success and (k > 0 or small.tau):
                 return self._assemble(small, verify=False)
-        return self.problem.origin()
+        problem = self.problem
+        if self.target.floor > -math.inf:
+            return problem.origin()
+        x = -problem.g if problem.g_norm else np.ones(problem.size)
+        x *= self.target.radius(0.0) / problem.metric.norm(x)
+        return problem.with_best_multiplier(*problem.point(x, 0.0)[:2], floor=-math.inf)
 
 
 def krylov_solve(problem: Quadratic, radius: float, method: str) -> Result:

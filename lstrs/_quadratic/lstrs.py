@@ -6,12 +6,12 @@ from typing import Any, Unpack
 from .._bordered.driver import BorderedSolve
 from .._bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
 from .._bordered.preconditioner import as_preconditioner
-from .._bordered.settings import Scaled, Settings, vector_budget
+from .._bordered.settings import Scaled, Settings, arpack_size, vector_budget
 from .._bordered.stopping import Tolerances
 from .._bordered.subspace import SubspaceSolve
 from .._core import checks
 from .._core.result import Result
-from .._krylov.quadratic import Options, Quadratic
+from .._krylov.quadratic import Options, Quadratic, working_radius
 from .krylov import krylov_solve
 
 EIGENSOLVERS = ("subspace", "arpack", "tchebyshev", "dense")
@@ -47,17 +47,19 @@ def lstrs(
     H, g, radius
         As for `solve`.
     eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
-        "subspace" keeps one search space for all α, and takes the fewest products.
+        "subspace" keeps one search space for all α, and takes the fewest products. It has
+        no use for `delta_upper`, `adaptive`, `heuristics` or `pairs`, nor has "dense" for the
+        last three or `start`.
     tolerances : Tolerances, optional
         The paper's five tolerances. By default they follow from `rtol`.
     delta_upper : {"rayleigh", "mindiag"} or float
-        The first upper bound on the lowest eigenvalue of H. "subspace" knows a sharp one.
+        The first upper bound on the lowest eigenvalue of H.
     alpha0 : {"min", "delta_upper"} or float
         The first α: min(0, its upper bound), that eigenvalue bound, or a number in H's units.
     correction : bool
         Whether a hard case may be completed with the lowest eigenvector of H.
     interior : bool
-        Whether an interior solution is computed and counts as a success.
+        Whether an interior solution counts as a success. If not, "dense" does not compute it.
     rescale : bool
         Normalise to ‖g‖ = radius = 1 first. False gives the original program's iterates.
     preconditioner : "diagonal", array or operator, optional
@@ -81,7 +83,7 @@ def lstrs(
     Result
         Its history has the α of each iterate, for the problem in the user's units.
     """
-    radius, degree = checks.radius(radius), checks.count(degree, "degree")
+    radius, degree = working_radius(radius), checks.count(degree, "degree")
     if not callable(eigensolver):
         checks.choice(eigensolver, "eigensolver", EIGENSOLVERS)
     if preconditioner is not None and eigensolver != "subspace":
@@ -95,16 +97,16 @@ def lstrs(
     precondition = as_preconditioner(preconditioner, problem)
     if is_degenerate(problem, radius):
         return solve_degenerate(problem, radius, "lstrs")
-    scaled, vectors = Scaled(problem, radius, settings), vector_budget(problem)
+    scaled = Scaled(problem, radius, settings)
     if callable(eigensolver):
         return BorderedSolve(scaled, eigensolver).run("lstrs")
     if eigensolver == "subspace":
         first = None if start is None else settings.start[1:]
         return SubspaceSolve(scaled, precondition).run("lstrs", first)
-    # eigsh holds its basis twice when it extracts the eigenvectors.
+    size = arpack_size(problem)
     built_in = {
-        "arpack": Arpack(vectors // 2, restarts=13) if heuristics else Arpack(vectors // 2),
-        "tchebyshev": Tchebyshev(vectors // 2, degree=degree),
+        "arpack": Arpack(size, restarts=13) if heuristics else Arpack(size),
+        "tchebyshev": Tchebyshev(size, degree=degree),
     }
     return BorderedSolve(scaled, built_in.get(eigensolver)).run("lstrs")
 

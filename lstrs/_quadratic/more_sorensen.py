@@ -5,13 +5,12 @@ from typing import Any, Unpack
 
 import scipy.sparse as sp
 
-from .._core import checks
 from .._core.blas import Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
 from .._krylov.lanczos import Lanczos
 from .._krylov.pencils import Explicit, Pencil, Solve, definite_solver
-from .._krylov.quadratic import Options, Quadratic
+from .._krylov.quadratic import Options, Quadratic, working_radius
 from .._krylov.secular import solve_secular
 from .._krylov.targets import Ball
 
@@ -34,7 +33,7 @@ def more_sorensen(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> 
     -------
     Result
     """
-    radius = checks.radius(radius)
+    radius = working_radius(radius)
     return direct_solve(Quadratic(H, g, **options), radius)
 
 

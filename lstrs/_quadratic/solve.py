@@ -10,10 +10,10 @@ from .._bordered.driver import BorderedSolve
 from .._bordered.dual import maximise_dual
 from .._bordered.eigensolvers import Arpack
 from .._bordered.preconditioner import as_preconditioner
-from .._bordered.settings import Scaled, Settings, vector_budget
+from .._bordered.settings import Scaled, Settings, arpack_size
 from .._core import checks
 from .._core.result import Result
-from .._krylov.quadratic import Options, Quadratic
+from .._krylov.quadratic import Options, Quadratic, working_radius
 from .gltr import gltr
 from .lstrs import is_degenerate, lstrs, solve_degenerate
 from .more_sorensen import more_sorensen
@@ -93,7 +93,7 @@ def _choose(H: Any, options: dict[str, Any]) -> str:
 def _ssm(
     H: Any, g: Any, radius: float, *, preconditioner: Any = None, **options: Unpack[Options]
 ) -> Result:
-    radius, problem = checks.radius(radius), Quadratic(H, g, **options)
+    radius, problem = working_radius(radius), Quadratic(H, g, **options)
     precondition = as_preconditioner(preconditioner, problem)
     if is_degenerate(problem, radius):
         return solve_degenerate(problem, radius, "ssm")
@@ -101,10 +101,10 @@ def _ssm(
 
 
 def _sdp(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:
-    radius, problem = checks.radius(radius), Quadratic(H, g, **options)
+    radius, problem = working_radius(radius), Quadratic(H, g, **options)
     if is_degenerate(problem, radius):
         return solve_degenerate(problem, radius, "sdp")
-    eigensolver = Arpack(vector_budget(problem) // 2)
+    eigensolver = Arpack(arpack_size(problem))
     return BorderedSolve(Scaled(problem, radius, Settings()), eigensolver, maximise_dual).run("sdp")
 
 

@@ -3,12 +3,10 @@
 import math
 from typing import Any, Unpack
 
-from .._core import checks
 from .._core.blas import dot
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
-from .._krylov.cg import TruncatedCG
-from .._krylov.quadratic import Options, Point, Quadratic
+from .._krylov.quadratic import Options, Point, Quadratic, working_radius
 
 
 def steihaug(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:
@@ -27,11 +25,11 @@ def steihaug(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Resul
     -------
     Result
     """
-    radius = checks.radius(radius)
+    radius = working_radius(radius)
     problem = Quadratic(H, g, True, **options)
     if not radius:
         return problem.result_at_zero_radius("steihaug")
-    monitor, cg = problem.monitor, TruncatedCG(problem.product, problem.g, radius, problem.metric)
+    monitor, cg = problem.monitor, problem.cg(radius)
     monitor.cap_iterations(20 * problem.size + 1000)
     try:
         while not cg.blocked and cg.residual > problem.tolerance(0, cg.length, cg.scale, aim=True):

@@ -52,6 +52,57 @@ def test_an_interior_solution_can_be_declined(eigensolver):
     result = lstrs.lstrs(H, g, 50, eigensolver=eigensolver, interior=False)
     assert result.status is Status.INTERIOR_NOT_SOLVED
     assert norm(result.x) < 50
+    assert result.objective < 0
+
+
+@pytest.mark.parametrize("certify", [False, True])
+def test_a_missed_pair_does_not_pass_for_an_interior_solution(certify):
+    H, g = np.diag(np.r_[1e-6, np.linspace(1, 2, 29)]), np.r_[1e-3, np.ones(29)]
+
+    def blind(B, k, start, tolerance):
+        keep = np.arange(31) != 1
+        values, vectors = np.linalg.eigh((B @ np.eye(31))[np.ix_(keep, keep)])
+        return values[:k], np.insert(vectors[:, :k], 1, 0, axis=0)
+
+    result = lstrs.lstrs(H, g, 100, eigensolver=blind, interior=False, certify=certify)
+    assert result.status is not Status.INTERIOR_NOT_SOLVED  # the minimiser of ψ is 1000 long
+
+
+def test_a_loose_tolerance_does_not_certify_a_saddle_point():
+    H, g = np.diag([-0.01, 1, 2]), [0, 1, 1]
+    loose = Tolerances(interior=0.5)
+    result = lstrs.lstrs(H, g, 2, eigensolver="dense", tolerances=loose, alpha0=0.0)
+    assert result.status is Status.INTERIOR
+    assert not result.certified
+
+
+@pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
+def test_a_failure_is_no_worse_than_the_origin(eigensolver):
+    H, g = np.diag([0.84, 0.99]), [0, 0.115]
+    result = lstrs.lstrs(H, g, 1.24, eigensolver=eigensolver, interior=False, alpha0=0.9)
+    assert not result.success
+    assert result.objective < 0
+
+
+def test_an_eigensolver_that_labours_in_vain_is_given_up():
+    def futile(B, k, start, tolerance):
+        for _ in range(10_000):
+            B.times(start)
+        return [0.0], start
+
+    result = lstrs.lstrs(*easy_problem(5), eigensolver=futile)
+    assert result.status is Status.EIGENSOLVER_FAILED
+    assert result.products < 51_000
+
+
+def test_the_time_limit_interrupts_an_eigensolver(monkeypatch):
+    def slow(B, k, start, tolerance):
+        monkeypatch.setattr("time.monotonic", lambda: np.inf)
+        return exact(B, k, start, tolerance)
+
+    result = lstrs.lstrs(*easy_problem(), eigensolver=slow, time_limit=1e3)
+    assert result.status is Status.TIME_LIMIT
+    assert result.products <= 11
 
 
 @pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
@@ -129,12 +180,17 @@ def test_preconditioners_save_products(method):
 
 
 @pytest.mark.parametrize("hard", [False, True])
-@pytest.mark.parametrize("vectors", [12, 36])
-def test_memory_is_fixed(hard, vectors):
+@pytest.mark.parametrize(
+    ("eigensolver", "vectors"),
+    [("subspace", 12), ("subspace", 36), ("arpack", 14), ("tchebyshev", 14)],
+)
+def test_memory_is_fixed(hard, eigensolver, vectors):
     n = 30_000
     d, g = np.r_[-2, np.linspace(-1, 1, n - 1)], np.r_[1 - hard, np.ones(n - 1)]
     tracemalloc.start()
-    result = lstrs.lstrs(d.__mul__, g, 1e3 if hard else 80, max_vectors=vectors)
+    result = lstrs.lstrs(
+        d.__mul__, g, 1e3 if hard else 80, max_vectors=vectors, eigensolver=eigensolver
+    )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.certified

@@ -82,6 +82,39 @@ def test_units_scale_the_answer(solve, unit):
 
 
 @every
+@pytest.mark.parametrize(("curvature", "length"), [(1e200, 1), (1e-200, 1), (1, 1e-170)])
+def test_units_whose_squares_leave_the_range(solve, curvature, length):
+    for H, g, radius in hard_problem(30), (*rotated(np.linspace(1, 2, 30), np.ones(30)), 50):
+        result = solve(curvature * H, curvature * length * g, length * radius)
+        assert result.success
+        assert psi(H, g, result.x / length) == pytest.approx(solve(H, g, radius).objective)
+
+
+@every
+def test_a_radius_that_stands_for_infinity(solve):
+    d = np.arange(1.0, 31)
+    assert norm(solve(np.diag(d), d, 1e300).x + 1) <= 1e-6
+    with pytest.raises(ValueError, match="rescale"):
+        solve(-np.diag(d), d, 1e300)
+
+
+@every_global
+def test_an_absolute_tolerance_above_the_gradient(solve):
+    for sign in (1, -1):
+        result = solve(np.diag([-1e-3, 1, 2]), [sign, 0, 0], 1, atol=2)
+        assert result.certified
+        assert result.objective <= 0
+
+
+@every
+def test_a_gradient_in_the_null_space_of_a_function(solve):
+    for seed in range(5):
+        H, g = rotated(np.r_[0.0, 0.0, 1.0], [1.0, 1, 0], seed)
+        result = solve(H.__matmul__, g, 3, certify=False)
+        assert result.objective == pytest.approx(-3 * norm(g))
+
+
+@every
 def test_radius_zero(solve):
     result = solve(-np.eye(3), np.ones(3), 0)
     assert result.success

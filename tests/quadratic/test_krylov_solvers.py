@@ -203,3 +203,46 @@ def test_steihaug_gains_half_of_the_best_decrease():
         assert norm(result.x) == pytest.approx(radius, rel=1e-13)
         assert psi(H, g, result.x) <= optimum(H, g, radius) / 2
         assert_reported(result, H, g)
+
+
+@pytest.mark.parametrize("limit", [{"max_products": 1}, {"max_products": 4}, {"time_limit": 0}])
+@pytest.mark.parametrize("vectors", [0, None])
+@pytest.mark.parametrize("pull", [0, 1])
+def test_an_interrupted_equality_solve_is_on_the_sphere(limit, vectors, pull):
+    H, g = np.diag(np.arange(1.0, 31)), np.full(30, pull)
+    result = lstrs.gltr(H, g, 7, equality=True, max_vectors=vectors, **limit)
+    assert not result.success
+    assert result.products <= limit.get("max_products", 1)
+    assert norm(result.x) == pytest.approx(7)
+    assert result.objective == pytest.approx(psi(H, g, result.x))
+
+
+def test_one_product_finds_the_step_in_an_invariant_space():
+    result = lstrs.gltr(np.eye(4), np.ones(4), 1, max_products=1)
+    assert result.x == pytest.approx(np.full(4, -0.5))
+
+
+def test_a_power_without_weight_cannot_overflow():
+    assert lstrs.glrt(np.eye(2), [1e10, 0], 0, p=100).x == pytest.approx([-1e10, 0])
+
+
+def test_two_rules_for_stopping_early_are_refused():
+    with pytest.raises(ValueError, match="drop one"):
+        lstrs.gltr(np.eye(2), [1, 1], 1, steihaug_toint=True, fraction_opt=0.5)
+
+
+def test_index_arrays_of_two_widths():
+    H, g = rotated(np.arange(1.0, 21), np.ones(20))
+    sparse = sp.csr_array(H)
+    sparse.indptr = sparse.indptr.astype(np.int64)
+    assert_global(lstrs.gltr(sparse, g, 1), H, g, 1)
+
+
+@pytest.mark.parametrize("vectors", [0, 1, 7])
+def test_a_second_pass_with_a_metric_repeats_the_first(vectors):
+    d, m = np.geomspace(1e-5, 1, 80), np.linspace(1, 3, 80)
+    options = {"M_inverse": lambda v: v / m, "max_vectors": vectors, "certify": False}
+    result = lstrs.gltr(np.diag(d * m), np.ones(80), 1e9, **options)
+    assert result.success
+    assert result.products <= 2 * result.iterations + 1
+    assert result.x == pytest.approx(-1 / (d * m), rel=1e-6)
