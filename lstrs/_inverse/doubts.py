@@ -18,7 +18,6 @@ _SUSPECTS = {
 
 def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[str]:
     rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
-    misfit = result.misfit or 0.0
     if result.status is Status.INTERIOR_NOT_SOLVED:
         yield "the radius is so large that nothing would be regularised; reduce it"
     elif not result.success:
@@ -39,19 +38,31 @@ def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[st
             f"the optimum of {rule} is at the {end} end of the range of multipliers; the data "
             f"may {cause}. Give noise_norm if you know it"
         )
-    elif rule in RULES and not general and curve and misfit > 0.7 * curve.misfits[-1]:
+    elif rule in RULES and not general and _fits_little(result):
         yield (
             f"{rule} takes most of the data for noise, as it may when A is well conditioned and "
             f"has no spare rows. Give noise_norm if you know it"
         )
-    # A seminorm also grows as the signal's finer features come in, so it has more leeway.
-    growth = 4.0 if general else 1.5
-    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu, growth)):
+    elif survey is not None and survey.starved(mu):
+        yield (
+            f"{rule} fits nearly all the data, and what is left may be signal rather than noise, "
+            f"so x may be too smooth. Give noise_norm if you know it"
+        )
+    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu, general)):
         yield (
             f"{_SUSPECTS.get(rule, f'the multiplier that {rule} chose looks too small')}: x may "
             f"be mostly amplified noise. Its norm is {result.x_norm:.4g}, where a misfit of "
             f"{safer.misfit:.4g} needs only {safer.norm:.4g}"
         )
+
+
+def _fits_little(result: TikhonovResult) -> bool:
+    """By the curve, since under x ≥ 0 the result's misfit is not the one that the rule saw."""
+    curve = result.curve
+    if curve is None:
+        return False
+    misfit = np.interp(result.multiplier, curve.multipliers, curve.misfits)
+    return bool(misfit > 0.7 * curve.misfits[-1])
 
 
 def _bends(result: TikhonovResult) -> bool:

@@ -39,6 +39,10 @@ class Goal:
     def rule(self) -> Rule | None:
         return RULES.get(self.kind)
 
+    @property
+    def is_bound(self) -> bool:
+        return self.kind in ("radius", "noise_norm")
+
     def excess(self, point: Point) -> float:
         """A function that rises with μ, and is zero where the radius or the noise norm is met."""
         reached, sign = (point.norm, -1) if self.kind == "radius" else (point.misfit, 1)
@@ -56,10 +60,12 @@ class Goal:
         guess: float = 0.0,
         tolerance: float = 1e-14,
         span: tuple[float, float] = (1e-34, 1e300),
+        step: float = _STEP,
     ) -> float:
         """The μ that meets a goal other than a rule; 0 or ∞ if it lies beyond span·scale.
 
-        `tolerance` is on ln μ. The answer errs on the side where the bound holds.
+        `tolerance` and the first `step` from the guess are in ln μ. The answer errs on the side
+        where the bound holds.
         """
         if self.kind == "multiplier":
             return self.value
@@ -72,9 +78,9 @@ class Goal:
 
         low, high = (math.log(end) + math.log(path.scale) for end in span)
         t = math.log(guess if 0 < guess < math.inf else path.scale)
-        step = -_STEP if excess(t) > 0 else _STEP
+        step = -step if excess(t) > 0 else step
         while excess(t + step) * step < 0:
-            t += step
+            t, step = t + step, math.copysign(min(4 * abs(step), _STEP), step)
             if not low < t < min(high, 700):  # exp(710) overflows
                 return 0.0 if step < 0 else math.inf
         scipy.optimize.brentq(excess, t, t + step, xtol=tolerance, disp=False)

@@ -14,11 +14,12 @@ from regtools._memory import require_memory
 
 from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
+from .._core.result import Status
 from .._krylov.basis import Basis
 from .._krylov.golub_kahan import drive
 from .goal import Goal, Outcome
 from .path import Derivative, Point, grid
-from .problem import Options
+from .problem import Options, squared
 from .projection import Progress, Projection
 from .standard import StandardForm
 from .survey import Survey
@@ -27,6 +28,7 @@ from .traces import TraceEstimate
 _RESOLVED = 3e-2  # an error in x that leaves about its square in the norms
 _EXPLORED = 32  # steps before a rule may settle, since a gap in the spectrum can mimic an optimum
 _GROWTH = 1.25  # of the space between choices of μ
+_PATIENCE = 500  # steps before a run may be given up
 
 
 class KrylovPath:
@@ -35,7 +37,7 @@ class KrylovPath:
     free_traces = True
 
     def __init__(self, form: StandardForm, b: Vector, options: Options, residuals: bool) -> None:
-        self.main = Projection(form.A, b, options.max_vectors, options.seed)
+        self.main = Projection(form.A, b, options)
         self.process = self.main.process
         self.traces = TraceEstimate(form, self.main, options)
         self._left = Basis(len(b), 2**62) if residuals else None
@@ -43,7 +45,7 @@ class KrylovPath:
 
     @property
     def scale(self) -> float:
-        return self.process.gain**2
+        return squared(self.process.gain, "A")
 
     def extend(self) -> None:
         self.main.extend()
@@ -57,7 +59,7 @@ class KrylovPath:
 
     def resolved(self) -> tuple[list[float], bool]:
         """The multipliers of the grid at which the projection holds, and whether that is all."""
-        mus = grid(self.main.singular_values(self.main.sound_steps)[-1] ** 2)
+        mus = grid(squared(self.main.singular_values(self.main.sound_steps)[-1], "A"))
         count = bisect.bisect(
             mus, False, key=lambda mu: not Progress(self.process, mu).within(_RESOLVED)
         )
@@ -81,25 +83,34 @@ class KrylovPath:
 class _Run:
     """The state of the alternation. `settled` says that μ needs no wider look."""
 
-    def __init__(self, path: KrylovPath, goal: Goal, options: Options) -> None:
-        self.path, self.goal, self.options = path, goal, options
+    def __init__(self, path: KrylovPath, goal: Goal, options: Options, rtol: float) -> None:
+        self.path, self.goal, self.options, self.rtol = path, goal, options, rtol
         self.mu, self.settled, self.inside = 0.0, False, True
         self.survey: Survey | None = None
 
     def iterate(self) -> None:
         process, monitor = self.path.process, self.options.monitor
         progress, due = Progress(process, 0.0), 1.0
-        while not (self.settled and progress.within(monitor.rtol)):
+        while not (self.settled and progress.within(self.rtol)):
             monitor.check_limits()
             with self.options.reserve(process.cost(process.steps + 1)):
                 self.path.extend()
                 self.path.main.check_adjoint(process.gain)
                 progress.catch_up()
-                ripe = self.settled and progress.within(monitor.rtol)
+                ripe = self.settled and progress.within(self.rtol)
                 if ripe or process.steps >= due or process.exhausted:
                     self.choose(probing=True)
+                    if not ripe and self._futile():
+                        raise Interrupted(Status.ITERATION_LIMIT)
                     progress, due = Progress(process, self.mu), _GROWTH * process.steps + 2
             monitor.record(self.mu, progress.x_norm, progress.kkt)
+
+    def _futile(self) -> bool:
+        """Whether a long run is only refining noise, for a bound that asks too good a fit."""
+        if not self.goal.is_bound or self.path.process.steps < _PATIENCE:
+            return False
+        survey = Survey(self.path, None, [*self.path.resolved()[0], self.mu])
+        return survey.corner_before(self.mu, self.options.futile_growth) is not None
 
     def choose(self, probing: bool) -> None:
         rule, path = self.goal.rule, self.path
@@ -140,7 +151,7 @@ def krylov(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outco
     path = KrylovPath(form, b, options, residuals=goal.kind == "ncp")
     if path.process.exhausted:
         return None
-    run, failure = _Run(path, goal, options), None
+    run, failure = _Run(path, goal, options, options.monitor.rtol / form.condition), None
     try:
         run.iterate()
     except Interrupted as stop:

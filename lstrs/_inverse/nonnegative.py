@@ -17,19 +17,25 @@ from .._core.result import Status
 from .stacked import Stacked
 
 _REDUCTION = 1e-2  # of the gradient on a face that may not be the last
+_POLISHES = 3
 
 
 def solve_nonnegative(
     K: Stacked, x: Vector, rhs: Vector, rtol: float, report: Callable[[], None]
 ) -> None:
     """Move x ≥ 0 to the minimiser, and `report` after each round, which may interrupt it."""
-    reduction = _REDUCTION
+    reduction, polishes = _REDUCTION, 0
     while True:  # the monitor bounds the rounds
         residual = rhs - K.apply(x)
         descent = K.apply_transpose(residual)
         free = ((x > 0) | (descent > 0)).astype(float)
-        if norm(free * descent) <= max(K.negligible(x, rtol), K.rounding(x, rhs)):
+        slope, noise = norm(free * descent), K.rounding(x, rhs)
+        if slope <= K.negligible(x, rtol) or polishes == _POLISHES:
             return
+        # The error of a gradient squares the condition of K, and that of a full solve does not.
+        if polishing := slope <= noise:
+            free[descent > -noise] = 1
+            reduction, polishes = 0.0, polishes + 1
         K.options.monitor.check_limits()
         first = x.copy()
         K.improve(first, residual, rtol / 2, free, reduction)
@@ -37,10 +43,12 @@ def solve_nonnegative(
         while trial.min() < 0:  # each pass fixes at least one more unknown
             trial = np.maximum(trial, 0)
             K.improve(trial, rhs - K.apply(trial), rtol / 2, np.sign(trial), reduction)
+        if polishing and norm(trial - x) <= rtol * norm(x):
+            return
         if _decrease(K, trial - x, descent) <= 0:
             reduction /= 10  # the faces are too ill-conditioned for rough solves
             trial = _descend(K, x, first, rhs, rtol, reduction)
-            if np.array_equal(trial, x):
+            if np.array_equal(trial, x) and not polishing:
                 raise Interrupted(Status.STALLED)
         x[:] = trial
         report()

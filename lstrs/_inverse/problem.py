@@ -1,5 +1,6 @@
 """The problem min ‖W(Ax − b)‖² + μ‖L(x − prior)‖², checked, and with W folded into A and b."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,14 +17,21 @@ from .._core.blas import Matrix, Vector, norm
 from .._core.monitor import Monitor
 from .._core.operators import Operator, as_operator
 
+_RANGE = 1e153
+
 
 @dataclass(frozen=True)
 class Options:
-    """What every method is told. The monitor holds `rtol` and the limits."""
+    """What every method is told. The monitor holds `rtol` and the limits.
+
+    The search for a radius or a noise norm gives up once ‖r‖·‖Lx‖ has grown by `futile_growth`
+    beyond the L-curve's corner.
+    """
 
     monitor: Monitor
     max_vectors: int | None
     seed: int | None
+    futile_growth: float = math.inf
 
     @contextmanager
     def reserve(self, products: int) -> Iterator[None]:
@@ -59,6 +67,8 @@ class Problem:
                 lambda u: plain.apply_transpose(W.apply_transpose(u)),
             )
             self.data = [W.apply(column) for column in self.data]
+        for column in self.data:
+            squared(norm(column), "b")
         self.L = None if L is None else _acting_on(L, "L", n, "as A has")
         self.L_norm = 1.0 if self.L is None else gain(self.L, rng)
         if not self.L_norm:
@@ -81,6 +91,13 @@ def gain(A: Operator, rng: np.random.Generator) -> float:
     """A rough estimate of ‖A‖ from below, at two products."""
     u = A.apply(rng.standard_normal(A.shape[1]))
     return norm(A.apply_transpose(u / norm(u))) if u.any() else 0.0
+
+
+def squared(size: float, name: str) -> float:
+    """The square of a norm, in whose units the objective or the multiplier must be stated."""
+    if size and not 1 / _RANGE < size < _RANGE:
+        raise ValueError(f"the norm of {name}, {size:.0e}, cannot be squared; change its units")
+    return size * size
 
 
 def _columns(value: Any, name: str) -> list[Vector]:

@@ -17,6 +17,7 @@ from .._core.operators import Operator
 from .._core.result import Status
 from .._krylov.bidiagonal import Bidiagonal, Point, Recurrence
 from .._krylov.golub_kahan import GolubKahan, drive
+from .problem import Options
 
 SKEW = 1e-4
 """More error in the adjoint than products in single precision can explain."""
@@ -65,9 +66,11 @@ class Progress(Recurrence):
 class Projection:
     """The process of A from b, begun."""
 
-    def __init__(self, A: Operator, b: Vector, max_vectors: int | None, seed: int | None) -> None:
-        self.A = A
-        self.process = GolubKahan(b, A.shape[1], max_vectors=max_vectors, seed=seed)
+    def __init__(self, A: Operator, b: Vector, options: Options) -> None:
+        self.A, rtol = A, options.monitor.rtol
+        self.process = GolubKahan(
+            b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol, seed=options.seed
+        )
         drive(A, self.process.start())
         self._last: Point | None = None
 

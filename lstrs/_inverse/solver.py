@@ -9,6 +9,7 @@ import numpy as np
 from .._core import checks
 from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
+from .._core.result import Status
 from . import verdict
 from .bordered import bordered
 from .cosine import diagonalise
@@ -40,7 +41,7 @@ class Solver:
             method = "svd" if self._diagonal else _automatic(problem)
         self._method = method
         self._counted = 0
-        self._ambiguous = False
+        self._ambiguous = self._stopped = False
 
     @cached_property
     def _form(self) -> StandardForm | None:
@@ -84,13 +85,15 @@ class Solver:
             rule=goal.kind,
             curve=None if found.survey is None else found.survey.curve(),
         )
-        self._counted = monitor.products
+        self._counted, self._stopped = monitor.products, status is Status.STOPPED
         warnings = list(doubts(result, found, general=problem.L is not None))
         if self._ambiguous:
             warnings.append("A and L share a null vector, so x is only one of many solutions")
         return replace(result, warnings=tuple(warnings))
 
     def _find(self, b: Vector, prior: Vector, goal: Goal) -> Outcome:
+        if self._stopped:  # at an earlier right-hand side
+            raise Interrupted(Status.STOPPED)
         if not self._nonnegative:
             return self._unconstrained(b, prior, goal)
         path = SequentialPath(self._problem, b, prior, True, self._options)

@@ -13,7 +13,7 @@ from regtools._decomposition import Decomposition
 from .._core.blas import Vector, dot, norm
 from .goal import Goal, Outcome
 from .path import Derivative, Point, Traces, grid
-from .problem import Options
+from .problem import Options, squared
 from .standard import StandardForm
 from .survey import Survey
 
@@ -25,6 +25,7 @@ class SpectralPath:
 
     def __init__(self, factors: Decomposition, b: Vector, free: int) -> None:
         self._factors, self._rows, self._free = factors, len(b), free
+        self.scale = squared(float(factors.values.max()), "A")
         kept = factors.values > factors.rounding
         self._rank = int(kept.sum())
         self._beta = factors.Ut(b) * kept
@@ -34,7 +35,6 @@ class SpectralPath:
         fits_all = self._rank + free >= len(b)
         self._outside = np.zeros(len(b)) if fits_all else b - factors.U(self._beta)
         self._least = norm(self._outside)
-        self.scale = float(factors.values.max()) ** 2
 
     def _weights(self, mu: float) -> Vector:
         return self._gradient / (self._squares + mu)

@@ -27,14 +27,18 @@ class StandardForm:
 
     `ambiguous` says that A and L share a null vector, which is then left out of x − prior.
     `vanishes` says that the null space of L fits all that A can, so that Ā is only rounding error.
+    `condition` is roughly the most by which a relative error in y grows in L#y.
     """
 
     def __init__(self, problem: Problem, factor: Factor | None, rng: np.random.Generator) -> None:
         self._problem, self._factor = problem, factor
         self.A, self.free, self.ambiguous, self.vanishes = problem.A, 0, False, False
+        self.condition = 1.0
         if factor is None:
             return
         A = problem.A
+        inverse = Operator("L", (A.shape[1], factor.size), factor.inverse, factor.inverse_transpose)
+        self.condition = max(problem.L_norm * gain(inverse, rng), 1.0)
         if factor.null.size:
             Q, s, Zt = svd(np.column_stack([A.apply(v.copy()) for v in factor.null.T]))
             noise = ROUNDING * max(s[0], gain(A, rng))

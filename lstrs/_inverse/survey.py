@@ -9,6 +9,7 @@ small, and a better value displaces the incumbent only if the data can support i
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -67,32 +68,42 @@ class Survey:
         noisier = self._growth(mu, incumbent) > _AMPLIFICATION and self.corner_before(mu)
         return not noisier and self._path.traces(mu).left >= _FREEDOM
 
-    def corner_before(self, mu: float, growth: float = _AMPLIFICATION) -> Point | None:
-        """A corner of the L-curve, if mu lies well up the steep leg beyond it.
+    def corner_before(self, mu: float, growth: float = _AMPLIFICATION) -> float | None:
+        """The μ at a corner of the L-curve, if mu lies well up the steep leg beyond it.
 
         On that leg a smaller μ buys little misfit with much norm, so their product grows. The
         corner is the product's local minimum (Regińska).
         """
+        if not all(self.points[mu]):
+            return None
         larger = sorted(m for m in self.points if m > mu and all(self.points[m]))
         corners = [m for m, after in pairwise(larger) if self._growth(after, m) > 1]
         corner = max(corners, key=lambda m: self._growth(mu, m), default=None)
-        return self.points[corner] if corner and self._growth(mu, corner) > growth else None
+        return corner if corner and self._growth(mu, corner) > growth else None
 
-    def safer_than(self, mu: float, growth: float) -> Point | None:
+    def safer_than(self, mu: float, general: bool) -> Point | None:
         """A point of much smaller norm that explains the data as well, if there is one.
 
-        In general form the L-curve often has no corner. Then robust GCV is the judge, provided
-        that it costs no products.
+        In general form the L-curve often has no corner, or one that is far too smooth. Then
+        robust GCV is the judge, provided that it costs no products.
         """
         if mu not in self.points or not all(self.points[mu]):
             return None
-        if (corner := self.corner_before(mu, growth)) or not self._path.free_traces:
-            return corner
+        corner = self.corner_before(mu, noisy_growth(general))
+        if not self._path.free_traces:
+            return self.points[corner] if corner else None
+        score = partial(robust_gcv, self._path)
+        if corner and not (general and score(corner) > _AMPLIFICATION * score(mu)):
+            return self.points[corner]
         smaller = [m for m in self.points if _SAFER * self.points[m].norm < self.points[mu].norm]
-        scores = {m: robust_gcv(self._path, m) for m in smaller}
-        best = min(scores, key=scores.__getitem__, default=None)
-        better = best and _AMPLIFICATION * scores[best] < robust_gcv(self._path, mu)
-        return self.points[best] if best and better else None
+        best = min(smaller, key=score, default=None)
+        return self.points[best] if best and _AMPLIFICATION * score(best) < score(mu) else None
+
+    def starved(self, mu: float) -> bool:
+        """Whether a GCV rule judged the noise at mu by too small a part of the data."""
+        if self._rule is None or not self._rule.needs_traces or mu not in self.points:
+            return False
+        return self._path.traces(mu).left < _FREEDOM / 2
 
     def _growth(self, mu: float, reference: float) -> float:
         here, there = self.points[mu], self.points[reference]
@@ -124,6 +135,14 @@ class Survey:
         values = self._rule.sign * np.array([self._values[mu] for mu in mus])
         values[~np.isfinite(values)] = np.nan
         return Curve(np.array(mus), misfits, norms, values, self._rule.label)
+
+
+def noisy_growth(general: bool) -> float:
+    """The growth of ‖r‖·‖Lx‖ beyond the L-curve's corner that marks x as mostly noise.
+
+    A seminorm also grows as the signal's finer features come in, so it has more leeway.
+    """
+    return 4.0 if general else 1.5
 
 
 def _is_dip(before: float, value: float, after: float) -> bool:

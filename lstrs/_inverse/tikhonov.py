@@ -1,6 +1,7 @@
 """The public entry to regularisation."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .goal import goals
 from .problem import Options, Problem
 from .result import RegularisationWarning, TikhonovResult, side_by_side
 from .solver import METHODS, Solver
+from .survey import noisy_growth
 
 _ITERATIONS = 5000
 
@@ -70,10 +72,12 @@ def tikhonov(
         "auto" takes "svd" for a small matrix or a Kronecker blur of `regtools`, and otherwise
         "krylov". "lstrs" needs a radius, and works in fixed memory.
     rtol : float
-        The error allowed in x, or with L in L(x − prior), relative to its norm. "lstrs" has no
+        The relative error allowed in x, or what rounding leaves if that is more. "lstrs" has no
         bound on that error, and brings `kkt` down to rtol/10⁴ instead.
     max_products, max_iterations, time_limit : optional
-        Limits on the whole call. By default each right-hand side gets 5000 iterations.
+        Limits on the whole call. By default each right-hand side gets 5000 iterations, and a
+        problem of more unknowns than that ends early if its radius or noise norm makes x
+        mostly amplified noise.
     max_vectors : int, optional
         How many Krylov vectors to store; a second pass regenerates the rest. The probes of a
         GCV rule may store as many again.
@@ -122,6 +126,8 @@ def tikhonov(
         checks.count(max_vectors, "max_vectors", at_least=0)
     options = Options(monitor, max_vectors, seed)
     problem = Problem(A, b, L, prior, weights, options, workers)
+    if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
+        options = replace(options, futile_growth=noisy_growth(general=L is not None))
     count = len(problem.data)
     aims = goals(count, rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
     solver, parts = Solver(problem, method, bool(nonnegative), options), []

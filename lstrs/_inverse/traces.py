@@ -8,6 +8,7 @@ probes need only sample what is orthogonal to V.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,10 +41,15 @@ class TraceEstimate:
         self._known = self._projected = np.zeros(0)  # singular values
         self._seen, self._final = 0, False
 
+    @property
+    def _orthogonal_steps(self) -> int:
+        """Later steps repeat singular values, which would count twice in a trace."""
+        return min(self._main.sound_steps, self._main.process.orthogonal_steps)
+
     def __call__(self, mu: float) -> Traces:
         if self._seen != self._main.process.steps:
             self._seen = self._main.process.steps
-            self._projected = self._main.singular_values(self._main.sound_steps)
+            self._projected = self._main.singular_values(self._orthogonal_steps)
         least = self._sum(mu, self._projected, [])
         if not self._probes:
             return least
@@ -92,8 +98,8 @@ class TraceEstimate:
         if self._final or not self._probes:
             return False
         self._final = True
-        process, left = self._main.process, self(mu).left * self._form.A.shape[0]
-        trace, k = self._dimension - left, min(self._main.sound_steps, process.orthogonal_steps)
+        left = self(mu).left * self._form.A.shape[0]
+        trace, k = self._dimension - left, self._orthogonal_steps
         if trace < min(2 * k, left) and k < self._form.A.shape[1]:
             probes = [self._deflated_probe(k) for _ in range(_DEFLATED_PROBES)]
             self._probes, self._known = probes, self._main.singular_values(k)
@@ -121,4 +127,4 @@ class TraceEstimate:
 
     def _probe(self, A: Operator, z: Vector, share: float) -> Projection:
         limit = int(share * vector_limit(self._options.max_vectors, A.shape[1]))
-        return Projection(A, z / (norm(z) or 1.0), limit, self._options.seed)
+        return Projection(A, z / (norm(z) or 1.0), replace(self._options, max_vectors=limit))

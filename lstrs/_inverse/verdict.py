@@ -52,7 +52,7 @@ def measure(
     descent -= mu * problem.penalised_transpose(y)
     gradient = norm(np.where((x > 0) | (descent > 0), descent, 0) if nonnegative else descent)
     stiffness = mu * problem.L_norm
-    terms = gain * (gain * norm(x) + norm(b)) + stiffness * problem.L_norm * (norm(x) + norm(prior))
+    terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (norm(x) + norm(prior))
     fault = None
     if skew > SKEW * gain * norm(x) * norm(start) + ROUNDING * norm(b) * norm(start):
         fault = Status.WRONG_ADJOINT
@@ -67,7 +67,7 @@ def judge(goal: Goal, found: Outcome, figures: Figures, rtol: float) -> Status:
     """The status, or an error if the goal cannot be met."""
     if failure := found.failure or figures.fault:
         return failure
-    if goal.kind not in ("radius", "noise_norm"):
+    if not goal.is_bound:
         return Status.CONVERGED
     mu, bounded = found.multiplier, goal.kind == "radius"
     excess = (figures.x_norm if bounded else figures.misfit) - goal.value

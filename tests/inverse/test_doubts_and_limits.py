@@ -126,6 +126,7 @@ def test_inputs_are_left_alone_and_runs_repeat(style):
         ({"weights": -np.ones(64)}, "weights must be"),
         ({"weights": np.ones(3)}, "weights must have 64"),
         ({"nonnegative": "no"}, "True or False"),
+        ({"weights": np.full(64, 1e200)}, "norm of b.*change its units"),
     ],
 )
 def test_bad_input_is_named(options, words):
@@ -137,3 +138,45 @@ def test_an_svd_that_cannot_fit_is_refused():
     huge, data, _ = regtools.heat(400_000, matrix_free=True)
     with pytest.raises(ValueError, match=r"of memory.*krylov"):
         lstrs.tikhonov(huge, data, method="svd")
+
+
+def test_a_callback_stops_every_right_hand_side():
+    rows = []
+    with pytest.warns(lstrs.RegularisationWarning):
+        result = lstrs.tikhonov(Opaque(A), np.c_[b, b], callback=lambda row: not rows.append(row))
+    assert len(rows) == 1 and [part.status for part in result.columns] == ["stopped"] * 2
+
+
+@pytest.mark.parametrize("budget", [1, 12])
+def test_a_run_cut_short_keeps_the_radius_about_a_negative_prior(budget):
+    prior = np.sin(np.arange(64.0))
+    radius = 0.1 * norm(D @ np.minimum(prior, 0))
+    with pytest.warns(lstrs.RegularisationWarning):
+        result = lstrs.tikhonov(
+            A, b, radius=radius, L=D, prior=prior, nonnegative=True, max_products=budget
+        )
+    assert result.x.min() >= 0 and norm(D @ (result.x - prior)) <= radius
+
+
+@methods
+def test_a_blur_too_mild_to_reveal_its_noise_warns(method):
+    mild, data, _, _ = noisy("blur", 16, 1e-3)
+    with pytest.warns(lstrs.RegularisationWarning, match="fits nearly all the data"):
+        lstrs.tikhonov(mild, data, method=method)
+
+
+@methods
+def test_a_corner_that_is_too_smooth_raises_no_alarm(method):
+    shaw, data, truth, _ = noisy("shaw", 100, seed=24)
+    result = lstrs.tikhonov(shaw, data, L=lstrs.difference_matrix(100, 2), method=method)
+    assert not result.warnings and norm(result.x - truth) < 0.15 * norm(truth)
+
+
+@pytest.mark.parametrize(("max_iterations", "steps"), [(None, range(700)), (800, [800])])
+def test_a_large_run_that_only_refines_noise_is_given_up(max_iterations, steps):
+    blur, data, _, size = noisy("blur", 72, band=9, sigma=2.0, matrix_free=True)
+    with pytest.warns(lstrs.RegularisationWarning):
+        result = lstrs.tikhonov(
+            Opaque(blur), data, noise_norm=0.7 * size, max_iterations=max_iterations
+        )
+    assert result.iterations in steps and not result.success and "understated" in repr(result)

@@ -210,3 +210,38 @@ def test_cosines_diagonalise_a_symmetric_mirrored_blur(psf, method, goal):
     assert result.multiplier == pytest.approx(
         dense.multiplier, rel=1e-5 if "svd" in method else 0.2
     )
+
+
+@pytest.mark.parametrize("kind", ["multiplier", "radius"])
+def test_nonnegative_finds_the_directions_that_the_gradient_hides(kind):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        A, L = rng.standard_normal((3, 16)), rng.standard_normal((16, 16)) * np.logspace(0, -3, 16)
+        b, mu = A @ (abs(rng.standard_normal(16)) - 0.3), 10 ** rng.uniform(-4, 0)
+        best = exact(A, b, mu, L, nonnegative=True)
+        value = mu if kind == "multiplier" else norm(L @ best)
+        result = lstrs.tikhonov(A, b, L=L, nonnegative=True, **{kind: value})
+        assert result.success
+        assert error(result.x, exact(A, b, result.multiplier, L, nonnegative=True)) < 1e-6
+
+
+def test_a_nonnegative_search_costs_a_few_solves():
+    A, b, _, noise = noisy("blur", 32, band=9, sigma=2.0, matrix_free=True)
+    found = lstrs.tikhonov(A, b, noise_norm=noise, nonnegative=True)
+    once = lstrs.tikhonov(A, b, multiplier=found.multiplier, nonnegative=True)
+    assert error(found.x, once.x) < 1e-6 and found.products < 4 * once.products
+
+
+def test_an_ill_conditioned_penalty_does_not_spoil_x():
+    A, b, _, noise = noisy("phillips", 600, 1e-5)
+    L = sp.diags_array(np.logspace(0, -5, 600))
+    result = lstrs.tikhonov(Opaque(A), b, L=L, noise_norm=noise)
+    assert result.success and error(result.x, exact(A, b, result.multiplier, L)) < 1e-6
+
+
+def test_a_tolerance_of_zero_runs_to_rounding_level():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        A, b = rng.standard_normal((15, 40)) * np.logspace(0, -3, 40), rng.standard_normal(15)
+        result = lstrs.tikhonov(Opaque(A), b, multiplier=1e-6, rtol=0)
+        assert result.success and error(result.x, exact(A, b, 1e-6)) < 1e-9

@@ -114,3 +114,9 @@ def test_a_criterion_without_a_dip_ends_in_a_warning_and_a_true_solution():
     A, b, _, _ = noisy("blur", 46, 0.03, band=7, sigma=1.5, matrix_free=True)
     result = lstrs.tikhonov(A, b, L=lstrs.difference_matrix((46, 46)), rule="quasi_optimality")
     assert result.success and "upper end" in result.warnings[0]
+
+
+def test_repeated_ritz_values_do_not_count_in_a_trace():
+    A, b, x, _ = noisy("blur", 24, 1e-4, band=5, sigma=1.0, matrix_free=True)
+    free = lstrs.tikhonov(Opaque(A), b, max_vectors=20)
+    assert error(free.x, x) < 1.5 * error(lstrs.tikhonov(A, b).x, x)
