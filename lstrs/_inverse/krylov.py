@@ -125,7 +125,9 @@ class _Run:
         while True:  # each pass adds steps to the probes, which are bounded
             self.survey = Survey(path, rule, mus)
             self.mu, self.inside = self.survey.best()
-            self.settled = complete or (self.inside and not self.survey.promising_below(self.mu))
+            # GCV alone means something at the upper end: that the data are all noise.
+            found = self.inside or (rule.needs_traces and self.mu == mus[0])
+            self.settled = complete or (found and not self.survey.promising_below(self.mu))
             if not (probing and rule.needs_traces and self._probe(mus[-1])):
                 break
         self.mu = self.survey.refine(self.mu, 1e-8)

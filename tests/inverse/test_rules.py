@@ -120,3 +120,9 @@ def test_repeated_ritz_values_do_not_count_in_a_trace():
     A, b, x, _ = noisy("blur", 24, 1e-4, band=5, sigma=1.0, matrix_free=True)
     free = lstrs.tikhonov(Opaque(A), b, max_vectors=20)
     assert error(free.x, x) < 1.5 * error(lstrs.tikhonov(A, b).x, x)
+
+
+def test_a_solution_in_the_null_space_ends_the_run_early():
+    A, b, x, _ = noisy("deriv2", 5000, matrix_free=True)
+    result = lstrs.tikhonov(A, b, L=lstrs.difference_matrix(5000, 2), max_products=400)
+    assert result.success and error(result.x, x) < 0.01
