@@ -1,5 +1,6 @@
 """Time per product and memory as n grows, the cost of a long run, and the import."""
 
+import compileall
 import resource
 import subprocess
 import sys
@@ -60,12 +61,16 @@ def long_runs() -> None:
     for name, job in jobs.items():
         for vectors in (0, None):
             runs = [partial(job, max_vectors=vectors, max_iterations=k) for k in (500, 2000, 8000)]
-            times = [seconds(run) / run().iterations for run in runs]
+            times = [seconds(run) / run().products for run in runs]
             shares = ", ".join(f"{time / times[0]:.2f}" for time in times[1:])
-            print(f"{name}, max_vectors={vectors}: a step of 2000, 8000 over one of 500: {shares}")
+            print(
+                f"{name}, max_vectors={vectors}: a product in 2000, 8000 steps over 500: {shares}"
+            )
 
 
 def import_time() -> None:
+    for package in (lstrs, regtools):  # as an installer does
+        compileall.compile_dir(package.__path__[0], quiet=1)
     runs = [float(subprocess.check_output([sys.executable, "-c", IMPORT])) for _ in range(7)]
     print(f"import lstrs after SciPy: {median(runs):.3f} s")
 

@@ -104,7 +104,7 @@ def least_squares() -> None:
         A = sp.diags_array(np.linspace(1, 1 + 1e-9, len(b))) @ A  # hides the structure
         ours = partial(lstrs.lstr, A, b, radius)
         peer = partial(peers.galahad_least_squares, galahad.lstr, A, b, radius)
-        compare("  lstr, no structure", ours, peer, best.x, partial(A.dot, x))
+        compare(f"  lstr, {name} without its structure", ours, peer, best.x, partial(A.dot, x))
 
 
 def damped_lsqr(A: Any, b: np.ndarray, damp: float) -> np.ndarray:
@@ -124,19 +124,22 @@ def direct() -> None:
 
 
 def eigensolvers() -> None:
-    for family in (regtools.laplacian, regtools.udut):
-        for hard in (False, True):
-            problems = [family(hard=hard, seed=seed) for seed in range(10)]
+    def run(eigensolver: str, problems: list[regtools.QuadraticProblem]) -> None:
+        for problem in problems:
+            result = lstrs.lstrs(*problem, eigensolver=eigensolver, rtol=1e-5)
+            if not result.certified or result.objective > (1 - 1e-6) * problem.objective:
+                raise SystemExit(f"{eigensolver} missed the optimum")
 
-            def run(eigensolver: str, problems: list = problems) -> None:
-                for problem in problems:
-                    result = lstrs.lstrs(*problem, eigensolver=eigensolver, rtol=1e-5)
-                    if not result.certified or result.objective > (1 - 1e-6) * problem.objective:
-                        raise SystemExit(f"{eigensolver} missed the optimum")
-
-            time, ratio = ratios(partial(run, "subspace"), partial(run, "arpack"), runs=5)
-            label = f"lstrs / lstrs with arpack, {family.__name__} {'hard' if hard else 'easy'}"
-            print(f"{label:52}{100 * time:9.1f}{ratio:7.2f}")
+    families = {
+        f"{make.__name__} {case}": [make(hard=case == "hard", seed=seed) for seed in range(10)]
+        for make in (regtools.laplacian, regtools.udut)
+        for case in ("easy", "hard")
+    }
+    families["all four"] = [problem for family in families.values() for problem in family]
+    for name, problems in families.items():
+        time, ratio = ratios(*(partial(run, e, problems) for e in ("subspace", "arpack")), runs=5)
+        label = f"lstrs / lstrs with arpack, {name}"
+        print(f"{label:52}{1e3 * time / len(problems):9.1f}{ratio:7.2f}")
 
 
 def crossover() -> None:

@@ -28,6 +28,14 @@ def vector_limit(max_vectors: int | None, length: int) -> int:
     return min(max(2**30 // (8 * length), 128), total_memory() // (32 * length))
 
 
+def sweep_limit(length: int) -> int:
+    """Against how many vectors a step can afford to reorthogonalise.
+
+    A longer sweep costs more than the products it saves, so a long run gives up orthogonality.
+    """
+    return max(256, 2**21 // length)
+
+
 class Basis:
     """Up to `limit` vectors, in blocks, so that growth copies nothing."""
 

@@ -23,13 +23,9 @@ import numpy as np
 from .._core import checks
 from .._core.blas import EPS, Vector, axpy, dot, norm
 from .._core.operators import Operator
-from .basis import Basis, Sketch, vector_limit
+from .basis import Basis, Sketch, sweep_limit, vector_limit
 
 T = TypeVar("T")
-
-# A sweep over k stored vectors soon costs more than the products it saves, so a long run gives
-# up orthogonality after this many steps, or this many stored numbers if that comes later.
-_SWEPT_VECTORS, _SWEPT_NUMBERS = 256, 2**21
 
 
 class Request(NamedTuple):
@@ -87,8 +83,7 @@ class GolubKahan:
         self.betas = [norm(b)]
         self.gain = self.skew = 0.0
         self.basis = Basis(columns, vector_limit(max_vectors, columns))
-        affordable = max(_SWEPT_VECTORS, _SWEPT_NUMBERS // columns)
-        self.orthogonal_steps = min(self.basis.limit, affordable)
+        self.orthogonal_steps = min(self.basis.limit, sweep_limit(columns))
         self.u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
         self._resume = self.u, self.v  # the first pair whose v is not stored
         self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)

@@ -1,16 +1,19 @@
 """The Lanczos process: H V = V T + β v eᵀ, with T tridiagonal.
 
-While the vectors are stored, a sketch measures their loss of orthogonality, and a new
-vector is reorthogonalised only when it says so. Beyond the storage limit the plain
-recurrence goes on in three vectors, and a second pass regenerates the ones that were dropped.
+While the vectors are stored, a sketch measures their loss of orthogonality, and a new vector is
+reorthogonalised only when it says so, for as long as that is affordable. Beyond the storage limit
+the plain recurrence goes on in three vectors, and a second pass regenerates the ones that were
+dropped.
 """
+
+import math
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
 from .._core.blas import EPS, Vector, norm
 from .._core.products import Product
-from .basis import Basis, Sketch
+from .basis import Basis, Sketch, sweep_limit
 from .metric import EUCLIDEAN, Metric
 from .pencils import Tridiagonal
 
@@ -39,7 +42,7 @@ class Lanczos:
         self.exhausted = self.start_norm == 0
         self._sketch = Sketch(len(start) if limit else 0)
         self._loss_allowed, self._again = _LOSS_ALLOWED, False
-        self.reorthogonalised = False
+        self._swept = 0  # the vectors that reorthogonalisation has gone over
         self.vector = self._primal = self._resume = start
         if not self.exhausted:
             copy = start.copy()
@@ -53,8 +56,12 @@ class Lanczos:
 
     def tolerate(self, error: float) -> None:
         """Reorthogonalise later, if the recurrence may be wrong by this share of ‖H‖."""
-        if self._loss_allowed:
+        if 0 < self._loss_allowed < math.inf:
             self._loss_allowed = min(max(error, _LOSS_ALLOWED), 1e-9)
+
+    @property
+    def reorthogonalised(self) -> bool:
+        return self._swept > 0
 
     def step(self) -> None:
         """Take one product. If it raises, the process is as it was."""
@@ -90,7 +97,9 @@ class Lanczos:
         self._primal = self.vector if primal is w else primal * (1 / length)
 
     def _reorthogonalise(self, w: Vector, beta: float, primal: Vector) -> tuple[float, Vector]:
-        self.reorthogonalised = True
+        self._swept += self.basis.size
+        if self._loss_allowed and 2 * self._swept > sweep_limit(len(w)) * (self.steps + 1):
+            self._loss_allowed = math.inf
         for _ in range(2):  # twice is enough, and once unless much cancels
             self.basis.accumulate(-self.basis.project(primal), w)
             before, (beta, primal) = beta, self._metric.measure(w)
@@ -176,7 +185,7 @@ class Forecast:
 
 def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:
     """Aᵉv to rounding level, for a positive definite A known by its product."""
-    process = Lanczos(product, v, limit=len(v) + 1)
+    process = Lanczos(product, v, limit=len(v) + 1).stricter()
     weights = np.zeros(0)
     while not process.exhausted and process.steps <= len(v):
         for _ in range(4 + process.steps // 4):

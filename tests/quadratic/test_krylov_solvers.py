@@ -246,3 +246,12 @@ def test_a_second_pass_with_a_metric_repeats_the_first(vectors):
     assert result.success
     assert result.products <= 2 * result.iterations + 1
     assert result.x == pytest.approx(-1 / (d * m), rel=1e-6)
+
+
+def test_a_long_run_gives_up_orthogonality_and_still_converges():
+    d = np.geomspace(1e-6, 1, 9000)
+    result = lstrs.gltr(d.__mul__, d**0.5, 1e4, certify=False, rtol=1e-6)
+    assert result.success
+    assert result.iterations > 1000
+    assert norm((d + result.multiplier) * result.x + d**0.5) <= 1e-6 * norm(d**0.5)
+    assert norm(result.x) == pytest.approx(1e4, rel=1e-12)
