@@ -76,6 +76,8 @@ class Basis:
 
     def accumulate(self, weights: Vector, out: Vector) -> None:
         """out += the first len(weights) vectors, weighted."""
+        if len(self._blocks) == 1:
+            return accumulate(weights, self._blocks[0][: len(weights)], out)
         for first, rows in self._leading(len(weights)):
             accumulate(weights[first : first + len(rows)], rows, out)
 

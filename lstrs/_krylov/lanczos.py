@@ -19,7 +19,7 @@ from .pencils import Tridiagonal
 
 # Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
 # eigenvalues, but would show in the residual of a linear system.
-_LOSS_ALLOWED = 1e-12
+LOSS_ALLOWED = 1e-12
 _BREAKDOWN = 8 * EPS
 
 
@@ -28,10 +28,16 @@ class Lanczos:
 
     After k steps `alphas` is the diagonal of T, and `betas` its subdiagonal followed by β.
     `scale` bounds ‖T‖, and `exhausted` says that the space is invariant: take no more steps.
+    With `loss_allowed` at 0 every vector is reorthogonalised, and at infinity none is.
     """
 
     def __init__(
-        self, product: Product, start: Vector, limit: int = 0, metric: Metric = EUCLIDEAN
+        self,
+        product: Product,
+        start: Vector,
+        limit: int = 0,
+        metric: Metric = EUCLIDEAN,
+        loss_allowed: float = LOSS_ALLOWED,
     ) -> None:
         self._product, self._start, self._metric = product, start, metric
         self.basis = Basis(len(start), limit)
@@ -40,24 +46,22 @@ class Lanczos:
         self.steps, self.scale = 0, 0.0
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
-        self._sketch = Sketch(len(start) if limit else 0)
-        self._loss_allowed, self._again = _LOSS_ALLOWED, False
+        self._sketch = Sketch(len(start)) if limit and loss_allowed < math.inf else None
+        self._loss_allowed, self._again = loss_allowed, False
         self._swept = 0  # the vectors that reorthogonalisation has gone over
-        self.vector = self._primal = self._resume = start
+        self.vector = self._primal = self._previous = self._resume = start
         if not self.exhausted:
-            copy = start.copy()
-            self._accept(copy, copy if primal is start else primal, self.start_norm)
+            factor = 1 / self.start_norm
+            self.vector = self.basis.append(start, factor) if limit else start * factor
+            self._primal = self.vector if primal is start else primal * factor
 
-    def stricter(self) -> "Lanczos":
-        """The process anew, reorthogonalising at every step so that T is right to rounding."""
-        process = Lanczos(self._product, self._start, self.basis.limit, self._metric)
-        process._loss_allowed = 0.0
-        return process
+    def anew(self, loss_allowed: float) -> "Lanczos":
+        return Lanczos(self._product, self._start, self.basis.limit, self._metric, loss_allowed)
 
     def tolerate(self, error: float) -> None:
         """Reorthogonalise later, if the recurrence may be wrong by this share of ‖H‖."""
-        if 0 < self._loss_allowed < math.inf:
-            self._loss_allowed = min(max(error, _LOSS_ALLOWED), 1e-9)
+        if self._sketch and self._loss_allowed:
+            self._loss_allowed = min(max(error, LOSS_ALLOWED), 1e-9)
 
     @property
     def reorthogonalised(self) -> bool:
@@ -65,41 +69,39 @@ class Lanczos:
 
     def step(self) -> None:
         """Take one product. If it raises, the process is as it was."""
+        v, basis, sketch = self.vector, self.basis, self._sketch
         w = self._product(self._primal)
         n, last = len(w), self.betas[-1] if self.steps else 0.0
         if last:
             daxpy(self._previous, w, n, -last)
         alpha = ddot(self._primal, w)
-        daxpy(self.vector, w, n, -alpha)
-        beta, primal = (norm(w), w) if self._primal is self.vector else self._metric.measure(w)
+        daxpy(v, w, n, -alpha)
+        beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
-        storing = self.basis.size < self.basis.limit
-        if storing and (self._again or self._sketch.overlap(primal) >= self._loss_allowed * beta):
-            self._again = not self._again  # the next vector inherits the loss of this one's parent
-            beta, primal = self._reorthogonalise(w, beta, primal)
-        self.exhausted = beta <= _BREAKDOWN * self.scale
-        self.alphas.append(alpha)
-        self.betas.append(0.0 if self.exhausted else beta)
+        storing = basis.size < basis.limit
+        if sketch and storing:
+            sketch.add(v)
+            if self._again or sketch.overlap(primal) >= self._loss_allowed * beta:
+                beta, primal = self._reorthogonalise(w, beta, primal)
         self.steps += 1
-        if not self.exhausted:
-            self._accept(w, primal, beta)
-
-    def _accept(self, w: Vector, primal: Vector, length: float) -> None:
-        self._previous = self.vector
-        if self.basis.size < self.basis.limit:
-            self.vector = self.basis.append(w, 1 / length)
-            self._sketch.add(self.vector)
-        else:
-            if primal is not w and self.steps == self.basis.size > 0:
-                self._resume = self._primal  # M⁻¹ of the last stored vector, for a second pass
-            self.vector = np.multiply(w, 1 / length, w)
-        self._primal = self.vector if primal is w else primal * (1 / length)
+        self.alphas.append(alpha)
+        if beta <= _BREAKDOWN * self.scale:
+            self.betas.append(0.0)
+            self.exhausted = True
+            return
+        self.betas.append(beta)
+        if self.steps == basis.limit:
+            self._resume = self._primal  # M⁻¹ of the last stored vector, for a second pass
+        self._previous = v
+        self.vector = v = basis.append(w, 1 / beta) if storing else np.multiply(w, 1 / beta, w)
+        self._primal = v if primal is w else primal * (1 / beta)
 
     def _reorthogonalise(self, w: Vector, beta: float, primal: Vector) -> tuple[float, Vector]:
+        self._again = not self._again  # the next vector inherits the loss of this one's parent
         self._swept += self.basis.size
         if self._loss_allowed and 2 * self._swept > sweep_limit(len(w)) * (self.steps + 1):
-            self._loss_allowed = math.inf
+            self._sketch = None
         for _ in range(2):  # twice is enough, and once unless much cancels
             self.basis.accumulate(-self.basis.project(primal), w)
             before, (beta, primal) = beta, self._metric.measure(w)
@@ -185,7 +187,7 @@ class Forecast:
 
 def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:
     """Aᵉv to rounding level, for a positive definite A known by its product."""
-    process = Lanczos(product, v, limit=len(v) + 1).stricter()
+    process = Lanczos(product, v, limit=len(v) + 1, loss_allowed=0.0)
     weights = np.zeros(0)
     while not process.exhausted and process.steps <= len(v):
         for _ in range(4 + process.steps // 4):

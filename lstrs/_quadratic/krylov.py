@@ -18,7 +18,7 @@ from .._core.monitor import Interrupted
 from .._core.result import Result, Status
 from .._krylov.basis import vector_limit
 from .._krylov.certificate import Certificate
-from .._krylov.lanczos import Forecast, Lanczos
+from .._krylov.lanczos import LOSS_ALLOWED, Forecast, Lanczos
 from .._krylov.metric import step_to_sphere
 from .._krylov.quadratic import Point, Quadratic
 from .._krylov.secular import solve_secular
@@ -48,17 +48,31 @@ class Spaces:
                 share = 0
             self.certificate = problem.certificate(share)
             limit -= self.certificate.lanczos.basis.limit
-        self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
+        # To watch for lost orthogonality costs half as much as such a product, and most runs
+        # lose none. Those that do begin again.
+        self._unwatched = bool(self.patience) and problem.size >= 1000 and not reused
+        loss_allowed = math.inf if self._unwatched else LOSS_ALLOWED
+        self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric, loss_allowed)
         self.verified = -1  # the steps taken when a true product last confirmed the recurrence
         self._strict = False
+
+    def recover(self) -> bool:
+        """Begin again with reorthogonalisation, if a run without it has lost orthogonality."""
+        run = self.lanczos
+        if not self._unwatched or run.basis.size <= run.steps:
+            return False
+        if np.abs(run.basis.project(self.problem.metric.primal(run.vector))[:-1]).max() < 1e-4:
+            return False
+        self.lanczos, self._unwatched = run.anew(LOSS_ALLOWED), False
+        return True
 
     def make_strict(self) -> None:
         """Begin again with full reorthogonalisation, if the partial one may have spoilt T."""
         other = self.certificate.lanczos if self.certificate else self.lanczos
         if not self._strict and (self.lanczos.reorthogonalised or other.reorthogonalised):
-            self.lanczos, self._strict, self.verified = self.lanczos.stricter(), True, -1
+            self.lanczos, self._strict, self.verified = self.lanczos.anew(0.0), True, -1
             if self.certificate:
-                self.certificate.begin(other.stricter())
+                self.certificate.begin(other.anew(0.0))
 
     @property
     def scale(self) -> float:
@@ -195,6 +209,9 @@ class KrylovSolve:
         else:
             expected = forecast.residual * self.lanczos.start_norm
             steady = forecast.definite and expected < 1.5 * small.residual
+        if not self.solved and k > 3 * self.spaces.patience and self.spaces.recover():
+            self.lanczos, k = self.spaces.lanczos, 0
+            self._adopt(self._solve_small(0, -math.inf))
         self._next_solve = (4 * k if steady else int(1.15 * k) + 2) + 5 * self.spaces.patience
         return small
 
