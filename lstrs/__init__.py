@@ -1,8 +1,9 @@
 """Large trust-region subproblems and the regularisation of inverse problems."""
 
+from . import _moved  # noqa: F401
 from ._core.result import Iteration, Result, Status
 from ._inverse import Curve, RegularisationWarning, TikhonovResult, difference_matrix, tikhonov
-from ._linear import (
+from ._least_squares import (
     LeastSquaresPath,
     Request,
     check_adjoint,

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from lstrs._core.decomposition import COPIES, Decomposition, decompose
+from lstrs._core.memory import require_memory
+from lstrs._core.operators.structured import Kronecker
+
 from ._arguments import Array, array, integer, real
-from ._decomposition import COPIES, Decomposition, decompose
-from ._memory import require_memory
-from ._operators import Kronecker
 
 
 @dataclass(frozen=True, eq=False)

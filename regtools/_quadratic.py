@@ -17,8 +17,9 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 from scipy.sparse.linalg import LinearOperator
 
+from lstrs._core.memory import require_memory
+
 from ._arguments import Array, integer, positive, real
-from ._memory import require_memory
 
 __all__ = ["QuadraticProblem", "hard_case", "laplacian", "udut"]
 

@@ -14,8 +14,8 @@ import lstrs.plot
 import regtools
 
 ROOT = Path(lstrs.__file__).parents[1]
-LAYERS = ["_version", "_core", "_krylov", "_linear", "_bordered", "_quadratic", "_nonlinear"]
-LAYERS += ["_inverse", "_study", "__init__", "plot", "_cli", "__main__"]
+LAYERS = ["_version", "_core", "_multiplier", "_krylov", "_least_squares", "_quadratic"]
+LAYERS += ["_nonlinear", "_inverse", "_study", "_moved", "__init__", "plot", "_cli", "__main__"]
 
 
 def imports(path):
@@ -38,14 +38,14 @@ def test_imports_run_downwards():
         own = LAYERS.index(path.relative_to(ROOT).parts[1].removesuffix(".py"))
         for name in imports(path):
             assert name.split(".")[0] != "lstrs" or height(name) <= own, (path, name)
-    for path in (ROOT / "regtools").rglob("*.py"):
-        assert not any(name.split(".")[0] == "lstrs" for name in imports(path)), path
+            assert name.split(".")[0] != "regtools" or LAYERS[own] == "_cli", (path, name)
 
 
 def test_importing_loads_nothing_optional():
     code = "import sys, lstrs; print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert not {"matplotlib", "PIL", "pandas", "dask", "pylops", "h5py"} & set(run.stdout.split())
+    optional = {"matplotlib", "PIL", "pandas", "dask", "pylops", "h5py", "regtools"}
+    assert not optional & set(run.stdout.split())
 
 
 @pytest.mark.parametrize("package", [lstrs, lstrs.plot, regtools], ids=lambda p: p.__name__)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._inverse.rules import RULES
+from .._inverse.rules.criteria import RULES
 from .._study.comparison import METHODS
 from .._version import __version__
 from . import commands, problems

@@ -1,6 +1,6 @@
 """Tikhonov regularisation, with the parameter given or chosen."""
 
-from .difference import difference_matrix
+from .penalties.differences import difference_matrix
 from .result import Curve, RegularisationWarning, TikhonovResult
 from .tikhonov import tikhonov
 

@@ -11,9 +11,9 @@ import scipy.optimize
 from .._core import checks
 from .._core.blas import Vector
 from .._core.result import Status
-from .path import Path, Point
-from .rules import RULES, Rule
-from .survey import Survey
+from .rules.criteria import RULES, Rule
+from .rules.path import Path, Point
+from .rules.survey import Survey
 
 _STEP = math.log(10)
 

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from regtools._decomposition import COPIES
-from regtools._operators import Kronecker
-
 from .._core import checks
 from .._core.blas import Matrix, Vector, norm
+from .._core.decomposition import COPIES
 from .._core.monitor import Monitor
 from .._core.operators import Operator, as_operator
+from .._core.operators.structured import Kronecker
 
 _RANGE = 1e153
 

@@ -11,17 +11,17 @@ from .._core.blas import Vector, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
 from . import verdict
-from .bordered import bordered
-from .cosine import diagonalise
-from .doubts import doubts
 from .goal import Goal, Outcome
-from .krylov import krylov
-from .penalty import factorise
+from .methods.krylov import krylov
+from .methods.lstrs import bordered
+from .methods.repeated import SequentialPath, sequential
+from .methods.svd import spectral
+from .penalties.cosine import diagonalise
+from .penalties.factor import factorise
+from .penalties.standard_form import StandardForm
 from .problem import Options, Problem
 from .result import TikhonovResult
-from .sequential import SequentialPath, sequential
-from .spectral import spectral
-from .standard import StandardForm
+from .rules.warnings import doubts
 
 METHODS = {"svd": spectral, "krylov": krylov, "lstrs": bordered}
 

@@ -12,8 +12,8 @@ from . import verdict
 from .goal import goals
 from .problem import Options, Problem
 from .result import RegularisationWarning, TikhonovResult, side_by_side
+from .rules.survey import noisy_growth
 from .solver import METHODS, Solver
-from .survey import noisy_growth
 
 _ITERATIONS = 5000
 

@@ -9,9 +9,9 @@ from .._core.blas import ROUNDING, Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
 from .goal import Goal, Outcome
-from .path import Point
+from .methods.projection import SKEW
 from .problem import Problem
-from .projection import SKEW
+from .rules.path import Point
 
 PRODUCTS = 4
 """The most that `measure` takes."""

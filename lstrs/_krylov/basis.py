@@ -7,10 +7,9 @@ from itertools import cycle
 import numpy as np
 from scipy.linalg.blas import daxpy, dcopy, ddot, dscal
 
-from regtools._memory import total_memory
-
 from .._core import checks
 from .._core.blas import Matrix, Vector, accumulate, project, scatter
+from .._core.memory import total_memory
 
 _FIRST_BLOCK = 32
 _CACHED = 2000  # up to this length two BLAS calls are quicker than one of NumPy's

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.monitor import Interrupted
-from .._core.products import Product
+from .._core.operators import Product
 from .._core.result import Status
 from .lanczos import Forecast, Lanczos, power_times
 from .metric import EUCLIDEAN, Metric

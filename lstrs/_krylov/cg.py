@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._core.blas import Vector, axpy, dot, norm
-from .._core.products import Product
+from .._core.operators import Product
 from .metric import EUCLIDEAN, Metric
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
 from .._core.blas import EPS, Vector, norm
-from .._core.products import Product
+from .._core.operators import Product
+from .._multiplier.pencils import Tridiagonal
 from .basis import Basis, Sketch, sweep_limit
 from .metric import EUCLIDEAN, Metric
-from .pencils import Tridiagonal
 
 # Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
 # eigenvalues, but would show in the residual of a linear system.

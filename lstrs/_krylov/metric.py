@@ -6,7 +6,7 @@ Such a method keeps its vectors in the space of the gradient: it holds Mx in pla
 import math
 
 from .._core.blas import Vector, dot, norm
-from .._core.products import Product
+from .._core.operators import Product
 
 
 class Metric:
@@ -34,15 +34,3 @@ class Metric:
 
 
 EUCLIDEAN = Metric()
-
-
-def step_to_sphere(slope: float, length: float, radius: float) -> float | None:
-    """The t of least size with ‖x + tz‖ = radius, for unit z, slope = zᵀx and length = ‖x‖."""
-    if length == radius:
-        return 0.0
-    unit = max(length, radius)  # in which no square leaves the range
-    slope, room = slope / unit, (radius - length) / unit * ((radius + length) / unit)
-    discriminant = slope * slope + room
-    if discriminant < 0:
-        return None
-    return unit * room / math.copysign(abs(slope) + math.sqrt(discriminant), slope)

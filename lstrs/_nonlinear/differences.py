@@ -14,10 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from regtools._memory import require_memory
-
 from .._core import checks
 from .._core.blas import Vector, norm
+from .._core.memory import require_memory
 from .jacobian import column_norms
 
 SCHEMES = ("2-point", "3-point", "cs")

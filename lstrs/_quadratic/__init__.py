@@ -1,7 +1,7 @@
 """The public solvers for quadratic problems."""
 
-from .._bordered.eigensolvers import Eigensolver
-from .._bordered.stopping import Tolerances
+from .bordered.eigensolvers import Eigensolver
+from .bordered.stopping import Tolerances
 from .gltr import QuadraticPath, glrt, gltr
 from .lstrs import lstrs
 from .more_sorensen import more_sorensen

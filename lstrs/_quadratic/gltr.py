@@ -5,9 +5,9 @@ from typing import Any, Unpack
 from .._core import checks
 from .._core.monitor import Monitor
 from .._core.result import Result
-from .._krylov.quadratic import Limits, Options, Quadratic, refuse_unknown, working_radius
-from .._krylov.targets import Ball, Penalty, Target
-from .krylov import KrylovSolve, Spaces
+from .._multiplier.targets import Ball, Penalty, Target
+from .lanczos_method import KrylovSolve, Spaces
+from .problem import Limits, Options, Quadratic, refuse_unknown, working_radius
 from .steihaug import steihaug
 
 

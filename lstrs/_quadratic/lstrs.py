@@ -3,16 +3,16 @@
 import math
 from typing import Any, Unpack
 
-from .._bordered.driver import BorderedSolve
-from .._bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
-from .._bordered.preconditioner import as_preconditioner
-from .._bordered.settings import Scaled, Settings, arpack_size, vector_budget
-from .._bordered.stopping import Tolerances
-from .._bordered.subspace import SubspaceSolve
 from .._core import checks
 from .._core.result import Result
-from .._krylov.quadratic import Options, Quadratic, working_radius
-from .krylov import krylov_solve
+from .bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
+from .bordered.method import BorderedSolve
+from .bordered.settings import Scaled, Settings, arpack_size, vector_budget
+from .bordered.stopping import Tolerances
+from .bordered.subspace import SubspaceSolve
+from .lanczos_method import krylov_solve
+from .preconditioner import as_preconditioner
+from .problem import Options, Quadratic, working_radius
 
 EIGENSOLVERS = ("subspace", "arpack", "tchebyshev", "dense")
 

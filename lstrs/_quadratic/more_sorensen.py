@@ -9,10 +9,10 @@ from .._core.blas import Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
 from .._krylov.lanczos import Lanczos
-from .._krylov.pencils import Explicit, Pencil, Solve, definite_solver
-from .._krylov.quadratic import Options, Quadratic, working_radius
-from .._krylov.secular import solve_secular
-from .._krylov.targets import Ball
+from .._multiplier.pencils import Explicit, Pencil, Solve, definite_solver
+from .._multiplier.secular import solve_secular
+from .._multiplier.targets import Ball
+from .problem import Options, Quadratic, working_radius
 
 _PROBE_FROM = 200  # below this order a failed factorisation is cheaper than a Lanczos probe
 

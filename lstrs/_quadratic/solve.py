@@ -6,17 +6,17 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse as sp
 
-from .._bordered.driver import BorderedSolve
-from .._bordered.dual import maximise_dual
-from .._bordered.eigensolvers import Arpack
-from .._bordered.preconditioner import as_preconditioner
-from .._bordered.settings import Scaled, Settings, arpack_size
 from .._core import checks
 from .._core.result import Result
-from .._krylov.quadratic import Options, Quadratic, working_radius
+from .bordered.dual import maximise_dual
+from .bordered.eigensolvers import Arpack
+from .bordered.method import BorderedSolve
+from .bordered.settings import Scaled, Settings, arpack_size
 from .gltr import gltr
 from .lstrs import is_degenerate, lstrs, solve_degenerate
 from .more_sorensen import more_sorensen
+from .preconditioner import as_preconditioner
+from .problem import Options, Quadratic, working_radius
 from .ssm import SequentialSubspace
 from .steihaug import steihaug
 

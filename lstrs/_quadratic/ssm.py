@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
-from .._bordered.restarted import RestartedSolve
 from .._core.blas import Matrix, Vector, dot, norm
-from .._core.products import Product
+from .._core.operators import Product
+from .restarted import RestartedSolve
 
 _STARTUP = 10  # Krylov steps, for a multiplier worth starting Newton's method from
 

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from .._core.blas import dot
 from .._core.monitor import Interrupted
 from .._core.result import Result, Status
-from .._krylov.quadratic import Options, Point, Quadratic, working_radius
+from .problem import Options, Point, Quadratic, working_radius
 
 
 def steihaug(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:

@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.blas import Vector, dot, norm
 from .._core.operators import as_operator, as_symmetric
 from .._core.result import Result, Status
-from .._linear import lstr
+from .._least_squares import lstr
 from .._quadratic import solve
 
 METHODS: dict[str, dict[str, Any]] = {

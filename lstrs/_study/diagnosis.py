@@ -9,9 +9,9 @@ import numpy as np
 from .._core import checks
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.operators import as_symmetric
-from .._krylov.pencils import Tridiagonal
-from .._krylov.secular import solve_secular
-from .._krylov.targets import Ball
+from .._multiplier.pencils import Tridiagonal
+from .._multiplier.secular import solve_secular
+from .._multiplier.targets import Ball
 from .spectrum import Spectrum, by_decomposition, by_lanczos
 
 _DENSE_AT_ONCE = 1000  # orders up to which a decomposition is quick,

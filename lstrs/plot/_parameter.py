@@ -1,14 +1,13 @@
 """Figures by which to judge the amount of regularisation."""
 
 import math
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from regtools import Picard
-
 from .._core import checks
+from .._core.blas import Vector
 from .._inverse import Curve, TikhonovResult
 from ._style import BLUE, GREY, VERMILION, axes, legend, line_style
 
@@ -75,7 +74,19 @@ def rule_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def picard(data: Picard, multiplier: float | None = None, *, ax: Axes | None = None) -> Axes:
+@runtime_checkable
+class PicardData(Protocol):
+    """What `regtools.picard` returns."""
+
+    @property
+    def singular_values(self) -> Vector: ...
+    @property
+    def coefficients(self) -> Vector: ...
+    @property
+    def ratios(self) -> Vector: ...
+
+
+def picard(data: PicardData, multiplier: float | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw σᵢ, |uᵢᵀb| and their ratio. Noise rules from where the ratio begins to climb.
 
     Parameters
@@ -91,7 +102,7 @@ def picard(data: Picard, multiplier: float | None = None, *, ax: Axes | None = N
     -------
     Axes
     """
-    if not isinstance(data, Picard):
+    if not isinstance(data, PicardData):
         raise TypeError("data must be what regtools.picard(A, b) returns")
     level = 0.0 if multiplier is None else checks.number(multiplier, "multiplier", at_least=0)
     ax = axes(ax, "index i", "magnitude")

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lstrs._core.memory import require_memory
+
 from .._arguments import integer
-from .._memory import require_memory
 from . import _fixed, _scalable, _sparse
 from ._models import (
     FREUDENSTEIN_ROTH,

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lstrs._core.memory import require_memory
+
 from .._arguments import Array, integer
-from .._memory import require_memory
 
 _VECTORS = 16  # at the peak of building an FFT operator and applying it
 

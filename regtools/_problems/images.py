@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lstrs._core.memory import require_memory
+from lstrs._core.operators.structured import Convolution, Kronecker
+
 from .._arguments import Array, array, integer, positive
-from .._memory import require_memory
-from .._operators import Convolution, Kronecker
 from .base import LinearProblem, nearest
 
 

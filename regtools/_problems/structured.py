@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from lstrs._core.operators.structured import Convolution, symmetric_operator
+
 from .._arguments import Array, integer, positive, real
-from .._operators import Convolution, symmetric_operator
 from .base import LinearProblem, midpoints, nearest, size
 
 

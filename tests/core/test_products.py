@@ -8,8 +8,8 @@ from numpy.linalg import norm
 
 import regtools
 from lstrs._core.operators import as_operator, as_symmetric
-from lstrs._core.stencil import find_stencil
-from lstrs._core.toeplitz import toeplitz_products
+from lstrs._core.operators.stencil import find_stencil
+from lstrs._core.operators.toeplitz import toeplitz_products
 
 
 def assert_products(A, **options):
@@ -104,5 +104,5 @@ def test_rows_split_over_threads():
 
 def test_without_scipys_kernels(monkeypatch):
     for module in ("matrices", "products"):
-        monkeypatch.setattr(f"lstrs._core.{module}.sparsetools", None)
+        monkeypatch.setattr(f"lstrs._core.operators.{module}.sparsetools", None)
     assert_symmetric_product(regtools.laplacian(8).H)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from linear.svd_reference import SOLVERS, error, exact
+from least_squares.svd_reference import SOLVERS, error, exact
 
 import lstrs
 

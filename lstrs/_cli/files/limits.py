@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from regtools._memory import require_memory
+from ..._core.memory import require_memory
 
 MATRIX_FREE = "from Python, pass a matrix-free operator or a Dask array"
 _WORK_VECTORS = 8  # no solver gets by with fewer

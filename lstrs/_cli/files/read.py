@@ -12,10 +12,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from regtools._memory import require_memory
-
-from ..._core import checks, matrices
+from ..._core import checks
 from ..._core.blas import Matrix, Vector
+from ..._core.memory import require_memory
+from ..._core.operators import matrices
 from . import binary
 from .images import Picture, from_values, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse

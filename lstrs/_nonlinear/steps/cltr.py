@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.blas import Vector, dot, norm
 from ..._krylov.cg import TruncatedCG
-from ..._krylov.pencils import Tridiagonal
+from ..._multiplier.pencils import Tridiagonal
 from .lctr import projected_shift
 from .model import Model, Stepper, run_cg
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..._core.blas import Vector
 from ..._krylov.cg import TruncatedCG
 from ..._krylov.lanczos import Lanczos
-from ..._krylov.pencils import Tridiagonal
+from ..._multiplier.pencils import Tridiagonal
 from .model import Model, Shift, Stepper, find_shift, run_cg, shifted
 
 

@@ -2,7 +2,7 @@
 
 from ..._core.blas import Vector
 from ..._core.result import Status
-from ..._linear import LeastSquaresPath
+from ..._least_squares import LeastSquaresPath
 from .model import Model, Stepper
 
 

@@ -5,10 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from regtools._memory import require_memory
-
 from ..._core.blas import EPS, Matrix, Vector, dot, norm
-from ..._core.products import Product
+from ..._core.memory import require_memory
+from ..._core.operators import Product
 from ..._krylov.cg import TruncatedCG
 from .model import Model, Stepper, run_cg
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ..._core.blas import EPS, Vector, dot, norm
-from ..._core.products import Product
+from ..._core.operators import Product
 from ..._krylov.cg import TruncatedCG
-from ..._krylov.pencils import Solve
-from ..._krylov.targets import Ball
+from ..._multiplier.pencils import Solve
+from ..._multiplier.targets import Ball
 from ..jacobian import Jacobian
 
 Stepper = Callable[[float], tuple[Vector, bool]]

@@ -9,10 +9,9 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgesdd, dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from regtools._memory import require_memory
-
 from ..._core.blas import EPS, Matrix, Vector, norm, scatter
-from ..._krylov.pencils import Explicit, Solve
+from ..._core.memory import require_memory
+from ..._multiplier.pencils import Explicit, Solve
 from ..jacobian import Jacobian
 from .model import Model, Pencil, Stepper, find_shift
 

@@ -1,0 +1,60 @@
+"""Singular value decompositions: of an array, or of a Kronecker operator through its factors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .blas import Matrix, Vector
+from .memory import require_memory
+from .operators.structured import Kronecker, two_sided
+
+COPIES = 8
+"""How many times its own size a matrix takes while it is decomposed."""
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """A = U·diag(values)·Vᵀ with thin U and V, which are given by their products.
+
+    The values are in no particular order. Those up to `rounding` cannot be told from zero.
+    """
+
+    values: Vector
+    rounding: float
+    U: Callable[[Vector], Vector]
+    Ut: Callable[[Vector], Vector]
+    V: Callable[[Vector], Vector]
+
+
+def decompose(A: Matrix | Kronecker) -> Decomposition:
+    if not isinstance(A, Kronecker):
+        U, s, Vt = svd(A)
+        return Decomposition(s, rounding_level(s, A.shape), U.dot, U.T.dot, Vt.T.dot)
+    down, across = A.vertical, A.horizontal
+    largest = max(down.shape[0] * down.shape[1], across.shape[0] * across.shape[1])
+    require_memory(8 * COPIES * largest, "the SVD of this blur", "use an iterative method")
+    U1, s1, V1t = svd(down.toarray())
+    same = down.shape == across.shape and not (down != across).nnz
+    U2, s2, V2t = (U1, s1, V1t) if same else svd(across.toarray())
+    values = np.outer(s2, s1).ravel()
+    return Decomposition(
+        values,
+        rounding_level(values, down.shape + across.shape),
+        lambda c: two_sided(U1, U2, c),
+        lambda b: two_sided(U1.T, U2.T, b),
+        lambda c: two_sided(V1t.T, V2t.T, c),
+    )
+
+
+def svd(A: Matrix, full: bool = False) -> Any:
+    try:
+        return scipy.linalg.svd(A, full_matrices=full)
+    except scipy.linalg.LinAlgError:  # divide and conquer fails, rarely, where QR does not
+        return scipy.linalg.svd(A, full_matrices=full, lapack_driver="gesvd")
+
+
+def rounding_level(values: Vector, shape: tuple[int, ...]) -> float:
+    return float(values.max(initial=0.0) * np.finfo(float).eps * (4 + max(shape) ** 0.5))

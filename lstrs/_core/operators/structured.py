@@ -1,0 +1,74 @@
+"""Structured matrices that are applied without being formed. Images are stacked by columns."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from ..blas import Vector
+
+
+class Convolution(LinearOperator):
+    """y_i = Σ_j kernel[i − j + centre] x_j on a grid of any dimension, by real FFTs.
+
+    In one dimension this is a Toeplitz matrix. Beyond the grid x is zero.
+    """
+
+    def __init__(self, kernel: Vector, centre: tuple[int, ...], grid: tuple[int, ...]) -> None:
+        super().__init__(float, (int(np.prod(grid)),) * 2)
+        # Stacking by columns is C order on the transposed grid.
+        kernel, centre, self._grid = kernel.T, centre[::-1], grid[::-1]
+        # The period need only keep what wraps around away from the grid.
+        self._period = [
+            scipy.fft.next_fast_len(max(n + max(c, k - 1 - c), k), real=True)
+            for n, k, c in zip(self._grid, kernel.shape, centre, strict=True)
+        ]
+        padded = np.zeros(self._period)
+        padded[tuple(map(slice, kernel.shape))] = kernel
+        centred = np.roll(padded, [-c for c in centre], tuple(range(kernel.ndim)))
+        self._symbol = scipy.fft.rfftn(centred)
+
+    def _filter(self, v: Vector, symbol: Any) -> Vector:
+        spectrum = scipy.fft.rfftn(np.asarray(v, float).reshape(self._grid), self._period)
+        spectrum *= symbol
+        whole = scipy.fft.irfftn(spectrum, self._period, overwrite_x=True)
+        return whole[tuple(map(slice, self._grid))].flatten()
+
+    def _matvec(self, v: Vector) -> Vector:
+        return self._filter(v, self._symbol)
+
+    def _rmatvec(self, u: Vector) -> Vector:
+        return self._filter(u, self._symbol.conj())
+
+
+class Kronecker(LinearOperator):
+    """vec(X) ↦ vec(vertical · X · horizontalᵀ), which is the matrix horizontal ⊗ vertical.
+
+    The SVDs of the two sparse factors give that of the whole.
+    """
+
+    def __init__(self, vertical: Any, horizontal: Any) -> None:
+        self.vertical, self.horizontal = sp.csr_array(vertical), sp.csr_array(horizontal)
+        (m, n), (p, q) = vertical.shape, horizontal.shape
+        super().__init__(float, (m * p, n * q))
+
+    def _matvec(self, v: Vector) -> Vector:
+        return two_sided(self.vertical, self.horizontal, v)
+
+    def _rmatvec(self, u: Vector) -> Vector:
+        return two_sided(self.vertical.T, self.horizontal.T, u)
+
+
+def two_sided(vertical: Any, horizontal: Any, v: Vector) -> Vector:
+    """vec(vertical · X · horizontalᵀ) for v = vec(X)."""
+    transposed = np.asarray(v).reshape(horizontal.shape[1], vertical.shape[1])
+    return (horizontal @ (vertical @ transposed.T).T).ravel()
+
+
+def symmetric_operator(n: int, product: Any) -> LinearOperator:
+    def flat(v: Vector) -> Vector:
+        return product(np.ravel(v))
+
+    return LinearOperator((n, n), flat, flat, dtype=float)

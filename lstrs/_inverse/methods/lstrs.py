@@ -1,0 +1,54 @@
+"""A norm bound by LSTRS, with the settings that section 5 of its paper advises.
+
+The correction for the hard case would add an oscillating eigenvector, and an interior solution is
+not regularised, so both are turned off. The paper also advises a Tchebyshev filter for the cluster
+of small eigenvalues; the "subspace" eigensolver needs none, and takes far fewer products.
+"""
+
+import math
+import time
+
+from ..._core.blas import ROUNDING, Vector
+from ..._core.monitor import Interrupted
+from ..._core.result import Iteration, Status
+from ..._quadratic import lstrs
+from ..goal import Goal, Outcome
+from ..penalties.standard_form import StandardForm
+from ..problem import Options
+
+_TIGHTER = 1e-4  # LSTRS tests the gradient, which understates the error in x by ‖A‖²/μ
+
+
+def bordered(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:
+    """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
+    A, monitor = form.A, options.monitor
+    g = -A.apply_transpose(b)
+    if not g.any():
+        return None
+    if monitor.remaining < 2:
+        raise Interrupted(Status.PRODUCT_LIMIT)
+
+    def relay(row: Iteration) -> bool:
+        try:
+            monitor.record(row.multiplier, row.x_norm, row.kkt, alpha=row.alpha)
+        except Interrupted:
+            return True
+        return False
+
+    monitor.check_limits()
+    result = lstrs(
+        lambda v: A.apply_transpose(A.apply(v)),
+        g,
+        goal.value,
+        correction=False,
+        interior=False,
+        certify=False,  # the problem is convex
+        rtol=max(_TIGHTER * monitor.rtol, ROUNDING),
+        max_products=None if monitor.remaining == math.inf else int(monitor.remaining) // 2,
+        max_iterations=int(monitor.max_iterations) - len(monitor.history),
+        time_limit=max(monitor.deadline - time.monotonic(), 0),
+        max_vectors=options.max_vectors,
+        seed=options.seed,
+        callback=relay,
+    )
+    return Outcome(result.x, result.multiplier, failure=None if result.success else result.status)

@@ -1,0 +1,1 @@
+"""Penalties: differences, and the ways to bring a problem to standard form."""

@@ -1,0 +1,1 @@
+"""The choice of the multiplier from the data: criteria, their search, and warnings."""

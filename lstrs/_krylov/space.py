@@ -1,0 +1,90 @@
+"""A search space of bounded size: an orthonormal V, with HV, VᵀHV and Vᵀg."""
+
+import numpy as np
+
+from .._core.blas import Matrix, Vector, accumulate, dot, norm, orthonormal, project, recombine
+from .._core.operators import Product
+
+
+class SearchSpace:
+    """V and HV share `vectors` rows of storage, some of which can be lent out."""
+
+    def __init__(self, product: Product, g: Vector, vectors: int) -> None:
+        self._product, self._g = product, g
+        self.capacity = min(vectors // 2, len(g) + 3)
+        self._store = np.empty((2 * self.capacity, len(g)))
+        self._projected, self._gradient = np.zeros((self.capacity,) * 2), np.zeros(self.capacity)
+        self.size = 0
+
+    @property
+    def V(self) -> Matrix:
+        return self._store[: self.size]
+
+    @property
+    def HV(self) -> Matrix:
+        return self._store[self.capacity : self.capacity + self.size]
+
+    @property
+    def H(self) -> Matrix:
+        return self._projected[: self.size, : self.size]
+
+    @property
+    def g(self) -> Vector:
+        return self._gradient[: self.size]
+
+    @property
+    def full(self) -> bool:
+        return self.size == self.capacity
+
+    def add(self, direction: Vector) -> bool:
+        """Extend V, at one product, unless it spans `direction` already. That is overwritten."""
+        V, k, length = self.V, self.size, norm(direction)
+        for _ in range(3):
+            if not length:
+                return False
+            accumulate(-project(V, direction), V, direction)
+            before, length = length, norm(direction)
+            if length > 0.7 * before:
+                break
+        else:
+            return False
+        v = np.divide(direction, length, self._store[k])
+        self._store[self.capacity + k] = Hv = self._product(v)
+        self.size += 1
+        self._projected[k, : k + 1] = self._projected[: k + 1, k] = project(self.V, Hv)
+        self._gradient[k] = dot(v, self._g)
+        return True
+
+    def restart(self, weights: Matrix) -> Matrix:
+        """Shrink to the span of V·weights, at no product. Returns the new basis in the old."""
+        Q = orthonormal(weights)
+        recombine(self.V, Q)
+        recombine(self.HV, Q)
+        H, g, self.size = Q.T @ self.H @ Q, self.g @ Q, Q.shape[1]
+        self.H[:], self.g[:] = (H + H.T) / 2, g
+        return Q
+
+    def lend(self, rows: int) -> Matrix:
+        """Give up that many rows, and no others: lending none takes a loan back."""
+        old, new = self.capacity, (len(self._store) - rows) // 2
+        for j in range(self.size) if new < old else reversed(range(self.size)):
+            self._store[new + j] = self._store[old + j]
+        self.capacity = new
+        return self._store[2 * new :]
+
+    def combine(self, y: Vector) -> Vector:
+        x = np.zeros(len(self._g))
+        accumulate(y, self.V[: len(y)], x)
+        return x
+
+    def image(self, y: Vector) -> Vector:
+        Hx = np.zeros(len(self._g))
+        accumulate(y, self.HV[: len(y)], Hx)
+        return Hx
+
+    def residual(self, y: Vector, multiplier: float) -> Vector:
+        """(H + μI)Vy + g."""
+        r = self._g.copy()
+        accumulate(y, self.HV, r)
+        accumulate(multiplier * y, self.V, r)
+        return r

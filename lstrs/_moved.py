@@ -1,0 +1,15 @@
+"""The modules that pickles of release 1.0 name, and that have moved since."""
+
+import sys
+
+from . import _least_squares
+from ._quadratic import bordered
+
+sys.modules.update(
+    {
+        "lstrs._bordered": bordered,
+        "lstrs._bordered.stopping": bordered.stopping,
+        "lstrs._linear": _least_squares,
+        "lstrs._linear.adjoint": _least_squares.adjoint,
+    }
+)

@@ -1,0 +1,1 @@
+"""What fixes the multiplier, the small problems that it is sought on, and the search."""
