@@ -42,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _command(
     subparsers: Any,
-    command: Callable[..., commands.Outcome],
+    command: Callable[..., commands.Report],
     product: str,
     formats: tuple[str, ...],
     *examples: str,

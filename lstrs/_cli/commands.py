@@ -22,7 +22,7 @@ from .files.images import write_picture
 from .files.read import read_columns, read_image, read_matrix, read_system, read_vector
 from .files.write import PICTURES, write_array, write_records
 from .problems import chosen_problem
-from .progress import Progress
+from .progress import StatusLine
 
 _LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit", "seed")
 _BULKY = ("x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
@@ -31,7 +31,7 @@ _DIRECT_ORDER = 1500  # up to which '--methods all' includes those that factor t
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Report:
     """`failure` is empty on success. A `provisional` outcome never replaces an earlier file."""
 
     text: str
@@ -42,7 +42,7 @@ class Outcome:
     provisional: bool = False
 
 
-def compare(args: Namespace, progress: Progress) -> Outcome:
+def compare(args: Namespace, progress: StatusLine) -> Report:
     """Run several solvers on one problem, and print a table."""
     p = chosen_problem(args)
     methods = args.methods and [name for word in args.methods for name in word.split(",") if name]
@@ -60,10 +60,10 @@ def compare(args: Namespace, progress: Progress) -> Outcome:
     text = f"{title}\n{table}"
     failed = ", ".join(row.method for row in table.rows if not row.status.success)
     write = partial(write_records, text=text, record=record, rows=rows)
-    return Outcome(text, record, write, partial(figures.comparison, table, p, title), failed)
+    return Report(text, record, write, partial(figures.comparison, table, p, title), failed)
 
 
-def tikhonov(args: Namespace, progress: Progress) -> Outcome:
+def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     """Regularise Ax = b: minimise |W(Ax - b)|^2 + mu |L(x - prior)|^2."""
     A = read_matrix(args.A, "A", args.decimal)
     b = (read_columns if args.columns else read_vector)(args.b, "b", A.shape[0], args.decimal)
@@ -75,7 +75,7 @@ def tikhonov(args: Namespace, progress: Progress) -> Outcome:
     return _solved(result, args, partial(figures.regularised, result, f"{args.A} and {args.b}"))
 
 
-def solve(args: Namespace, progress: Progress) -> Outcome:
+def solve(args: Namespace, progress: StatusLine) -> Report:
     """Minimise x'Hx/2 + g'x subject to |x| <= radius."""
     H, g = read_system({"H": args.H, "g": args.g}, args.decimal)
     options = METHODS[args.method] | _given(args, *_LIMITS)
@@ -86,7 +86,7 @@ def solve(args: Namespace, progress: Progress) -> Outcome:
     return _solved(result, args, partial(figures.solved, result, f"{args.H} and {args.g}"))
 
 
-def diagnose(args: Namespace, progress: Progress) -> Outcome:
+def diagnose(args: Namespace, progress: StatusLine) -> Report:
     """Say whether a trust-region problem is interior, easy, near hard or hard."""
     H, g = read_system({"H": args.H, "g": args.g}, args.decimal)
     options = _given(args, "method", "rtol", "max_multiplicity", "max_iterations", "seed")
@@ -96,10 +96,10 @@ def diagnose(args: Namespace, progress: Progress) -> Outcome:
     write = partial(write_records, text=str(found), record=record, rows=[record])
     draw = partial(figures.diagnosis, found, f"{args.H} and {args.g}: {found.case}")
     failure = "" if found.complete else "the figures are estimates"
-    return Outcome(str(found), record, write, draw, failure)
+    return Report(str(found), record, write, draw, failure)
 
 
-def deblur(args: Namespace, progress: Progress) -> Outcome:
+def deblur(args: Namespace, progress: StatusLine) -> Report:
     """Restore a blurred picture."""
     picture = read_image(args.image, args.decimal)
     shape = picture.pixels.shape
@@ -140,7 +140,7 @@ def _regularise(
     b: Matrix,
     grid: tuple[int, ...],
     args: Namespace,
-    progress: Progress,
+    progress: StatusLine,
     options: dict[str, Any],
 ) -> _inverse.TikhonovResult:
     progress.begin("regularising")
@@ -149,7 +149,7 @@ def _regularise(
     return _inverse.tikhonov(A, b, L=L, callback=progress, **options)
 
 
-def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Outcome:
+def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Report:
     record = _fields(result) | {"success": result.success, "message": result.message}
     lines = [line for line in str(result).split("\n") if not line.startswith("  warning:")]
     if args.output is None:
@@ -161,7 +161,7 @@ def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Outcome
             lines.append(f"  {name:<12}{entries}{more}")
     failure = "" if result.success else result.message
     write = partial(write_array, x=result.x)
-    return Outcome("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
+    return Report("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
 
 
 def _fields(found: Any) -> dict[str, Any]:

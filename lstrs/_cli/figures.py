@@ -6,7 +6,7 @@ from typing import Any
 from .._core.result import Result
 from .._inverse import TikhonovResult
 from .._study import Comparison, Diagnosis
-from .problems import Problem
+from .problems import ChosenProblem
 
 
 def _page(title: str, panels: int, size: tuple[float, float] = (5.5, 4.2)) -> tuple[Any, ...]:
@@ -24,7 +24,7 @@ def panels(pictures: dict[str, Any], title: str, shape: tuple[int, ...] | None =
     return figure
 
 
-def comparison(table: Comparison, problem: Problem, title: str) -> Any:
+def comparison(table: Comparison, problem: ChosenProblem, title: str) -> Any:
     if problem.image_shape is not None:
         solved_rows = [row for row in table.rows if row.status.success] or table.rows
         best = min(solved_rows, key=lambda row: row.objective).method

@@ -16,7 +16,7 @@ _NOISE = 0.01
 _RADIUS_SHARE = 0.99  # of the true norm; any more is filled with noise
 
 
-class Problem(NamedTuple):
+class ChosenProblem(NamedTuple):
     title: str
     matrix: Any
     vector: Vector
@@ -26,7 +26,7 @@ class Problem(NamedTuple):
     image_shape: tuple[int, ...] | None = None
 
 
-def chosen_problem(args: Namespace) -> Problem:
+def chosen_problem(args: Namespace) -> ChosenProblem:
     if args.problem is None:
         return _from_files(args)
     if any((args.A, args.b, args.H, args.g, args.truth)):
@@ -37,19 +37,19 @@ def chosen_problem(args: Namespace) -> Problem:
     return (_quadratic if quadratic else _linear)(args, make, size)
 
 
-def _quadratic(args: Namespace, make: Any, size: int) -> Problem:
+def _quadratic(args: Namespace, make: Any, size: int) -> ChosenProblem:
     if args.noise is not None:
         raise ValueError(f"--noise is for least-squares problems, and {args.problem} is not one")
     p = make(size, hard=args.hard, seed=checks.count(args.seed, "--seed", at_least=0))
     title = f"{args.problem}({size}), {'hard' if args.hard else 'easy'} case"
     if args.radius is not None:
-        return Problem(title, p.H, p.g, args.radius, False)
+        return ChosenProblem(title, p.H, p.g, args.radius, False)
     # In the hard case the minimiser is not unique, so the objective is the measure.
     title += f", optimal objective {p.objective:.9g}"
-    return Problem(title, p.H, p.g, p.radius, False, None if args.hard else p.x)
+    return ChosenProblem(title, p.H, p.g, p.radius, False, None if args.hard else p.x)
 
 
-def _linear(args: Namespace, make: Any, size: int) -> Problem:
+def _linear(args: Namespace, make: Any, size: int) -> ChosenProblem:
     if args.hard:
         raise ValueError("--hard is for laplacian and udut")
     level = _NOISE if args.noise is None else checks.number(args.noise, "--noise", at_least=0)
@@ -57,10 +57,10 @@ def _linear(args: Namespace, make: Any, size: int) -> Problem:
     b = regtools.add_noise(p.b, level, seed=args.seed)
     radius = _RADIUS_SHARE * norm(p.x) if args.radius is None else args.radius
     title = f"{args.problem}({size}), {100 * level:g} % noise"
-    return Problem(title, p.A, b, radius, True, p.x, p.image_shape)
+    return ChosenProblem(title, p.A, b, radius, True, p.x, p.image_shape)
 
 
-def _from_files(args: Namespace) -> Problem:
+def _from_files(args: Namespace) -> ChosenProblem:
     names = "".join(name for name in "AbHg" if getattr(args, name))
     if names not in ("Ab", "Hg"):
         raise ValueError(
@@ -74,4 +74,6 @@ def _from_files(args: Namespace) -> Problem:
     sources = {name: getattr(args, name) for name in names}
     matrix, vector = read_system(sources, args.decimal)
     truth = args.truth and read_vector(args.truth, "truth", matrix.shape[1], args.decimal)
-    return Problem(" and ".join(sources.values()), matrix, vector, args.radius, "A" in names, truth)
+    return ChosenProblem(
+        " and ".join(sources.values()), matrix, vector, args.radius, "A" in names, truth
+    )

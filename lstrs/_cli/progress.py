@@ -11,7 +11,7 @@ _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 
 
-class Progress:
+class StatusLine:
     """A context, and a solver's callback. It keeps ticking through a long factorisation."""
 
     def __init__(self) -> None:
@@ -25,7 +25,7 @@ class Progress:
     def __call__(self, row: Iteration) -> None:
         self._detail = f", iteration {row.iteration}, {row.products} products"
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "StatusLine":
         if sys.stderr.isatty():
             self._ticker.start()
         return self

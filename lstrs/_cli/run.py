@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 
 from .arguments import build_parser
-from .commands import Outcome
+from .commands import Report
 from .files.read import locate
 from .files.write import FIGURES, Writer, as_json, check_target, write_all
-from .progress import Progress
+from .progress import StatusLine
 
 _INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "image", "psf")
 _KEYWORD = re.compile(r"\b(?:rtol|max_(?:products|iterations|multiplicity|vectors)|time_limit)\b")
@@ -55,7 +55,7 @@ def _run(args: Namespace) -> Exit:
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         try:
-            with Progress() as progress:
+            with StatusLine() as progress:
                 outcome = args.command(args, progress)
                 progress.begin("writing")
                 writers = _writers(args, outcome)
@@ -98,7 +98,7 @@ def _identity(path: Path) -> object:
     return (found.st_dev, found.st_ino) if found.st_ino else os.path.realpath(path)
 
 
-def _writers(args: Namespace, outcome: Outcome) -> dict[Path, Writer]:
+def _writers(args: Namespace, outcome: Report) -> dict[Path, Writer]:
     writers: dict[Path, Writer] = {}
 
     def wanted(path: Path | None) -> bool:

@@ -17,7 +17,7 @@ from ._models import (
     WOOD,
     Array,
     Element,
-    Model,
+    Formulas,
     broyden_tridiagonal,
     chain,
 )
@@ -46,12 +46,12 @@ class NonlinearProblem:
     minima: tuple[float, ...]
 
 
-def _disjoint(element: Element, start: list[float], n: int = 0) -> Model:
+def _disjoint(element: Element, start: list[float], n: int = 0) -> Formulas:
     return chain(element, np.resize(start, n or len(start)), element.width, dense=True)
 
 
 # Sums of squares at the minima. The dictionaries hold those that depend on n.
-_FIXED: list[tuple[str, Callable[[], Model], list[float]]] = [
+_FIXED: list[tuple[str, Callable[[], Formulas], list[float]]] = [
     ("Rosenbrock", lambda: _disjoint(ROSENBROCK, [-1.2, 1]), [0]),
     ("Freudenstein-Roth", lambda: _disjoint(FREUDENSTEIN_ROTH, [0.5, -2]), [0, 48.98425]),
     ("Powell badly scaled", _fixed.powell_badly_scaled, [0]),
@@ -72,7 +72,7 @@ _FIXED: list[tuple[str, Callable[[], Model], list[float]]] = [
     ("Biggs EXP6", _fixed.biggs, [0, 5.65565e-3]),
     ("Osborne 2", _fixed.osborne_2, [4.013774e-2]),
 ]
-_Entry = tuple[str, Callable[[int], Model], int, list[float], dict[int, list[float]]]
+_Entry = tuple[str, Callable[[int], Formulas], int, list[float], dict[int, list[float]]]
 """A name, its model, what must divide n, the minima for every n, and those for some."""
 
 _SCALABLE: list[_Entry] = [
@@ -92,10 +92,10 @@ _SCALABLE: list[_Entry] = [
 
 def _chained(
     element: Element, head: list[float], repeated: list[float], tail: tuple[float, ...] = ()
-) -> Callable[[int], Model]:
+) -> Callable[[int], Formulas]:
     """Neighbouring windows share half of their variables."""
 
-    def model(n: int) -> Model:
+    def model(n: int) -> Formulas:
         start = np.r_[head, np.resize(repeated, n - len(head) - len(tail)), tail]
         return chain(element, start, element.width // 2)
 
@@ -188,7 +188,7 @@ def _sized(entry: _Entry, n: int) -> NonlinearProblem:
     return _problem(name, model(n), sums + sums_by_size.get(n, []))
 
 
-def _problem(name: str, model: Model, sums: list[float]) -> NonlinearProblem:
+def _problem(name: str, model: Formulas, sums: list[float]) -> NonlinearProblem:
     def quiet(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
         def call(x: Array) -> Any:
             x = np.asarray(x, complex if np.iscomplexobj(x) else float)

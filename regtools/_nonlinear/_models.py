@@ -1,4 +1,4 @@
-"""What the problems are made of: a model, and the small elements that chain into large ones.
+"""What the problems are made of: their formulas, and the small elements that chain into large ones.
 
 Every residual accepts complex x and is analytic in it, so that a complex step checks its Jacobian.
 """
@@ -15,7 +15,7 @@ Array = NDArray[Any]
 R5, R10, R90 = math.sqrt(5), math.sqrt(10), math.sqrt(90)
 
 
-class Model(NamedTuple):
+class Formulas(NamedTuple):
     fun: Callable[[Array], Array]
     jac: Callable[[Array], Any]
     start: Any
@@ -39,7 +39,7 @@ def assemble(
     return matrix
 
 
-def chain(element: Element, start: Any, stride: int, *, dense: bool = False) -> Model:
+def chain(element: Element, start: Any, stride: int, *, dense: bool = False) -> Formulas:
     """The element applied to windows of x that lie `stride` apart."""
     n = len(start)
     windows = np.add.outer(np.arange(element.width), np.arange(0, n - element.width + 1, stride))
@@ -54,10 +54,10 @@ def chain(element: Element, start: Any, stride: int, *, dense: bool = False) -> 
             row[:] = partials[i][j]
         return assemble(values.ravel(), rows, columns, (len(sample) * count, n), dense)
 
-    return Model(lambda x: np.array(element.residuals(*x[windows])).T.ravel(), jac, start)
+    return Formulas(lambda x: np.array(element.residuals(*x[windows])).T.ravel(), jac, start)
 
 
-def broyden_tridiagonal(n: int, upper: float, *, dense: bool = False) -> Model:
+def broyden_tridiagonal(n: int, upper: float, *, dense: bool = False) -> Formulas:
     """(3 − 2xᵢ)xᵢ + 1 − xᵢ₋₁ − upper·xᵢ₊₁."""
     i = np.arange(n)
     rows, columns = np.r_[i, i[1:], i[:-1]], np.r_[i, i[:-1], i[1:]]
@@ -72,7 +72,7 @@ def broyden_tridiagonal(n: int, upper: float, *, dense: bool = False) -> Model:
     def jac(x: Array) -> Any:
         return assemble(np.concatenate([3 - 4 * x, constant]), rows, columns, (n, n), dense)
 
-    return Model(fun, jac, np.full(n, -1.0))
+    return Formulas(fun, jac, np.full(n, -1.0))
 
 
 ROSENBROCK = Element(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy import exp, tan
 
-from ._models import Array, Element, Model, assemble
+from ._models import Array, Element, Formulas, assemble
 
 
 def _cragg_levy_partials(a: Array, b: Array, c: Array, d: Array) -> Any:
@@ -51,7 +51,7 @@ TOINT = Element(
 )
 
 
-def broyden_banded(n: int) -> Model:
+def broyden_banded(n: int) -> Formulas:
     offsets = [k for k in range(-5, 2) if -k < n]
     band = sp.diags_array(np.ones(len(offsets)), offsets=offsets, shape=(n, n), format="csr")
     rows, columns = band.nonzero()
@@ -61,10 +61,10 @@ def broyden_banded(n: int) -> Model:
         values[rows == columns] += 2 + 15 * x**2
         return assemble(values, rows, columns, (n, n), False)
 
-    return Model(lambda x: (2 + 5 * x**2) * x + 1 + band @ (x * (1 + x)), jac, np.full(n, -1.0))
+    return Formulas(lambda x: (2 + 5 * x**2) * x + 1 + band @ (x * (1 + x)), jac, np.full(n, -1.0))
 
 
-def wright_holt(n: int) -> Model:
+def wright_holt(n: int) -> Formulas:
     m = 5 * n
     k = np.arange(1, m + 1)
     i, j = k % (n // 2), k % (n // 2) + n // 2
@@ -75,10 +75,10 @@ def wright_holt(n: int) -> Model:
         values = np.r_[outer * p * x[i] ** (p - 1), -outer * q * x[j] ** (q - 1)]
         return assemble(values, np.r_[k, k] - 1, np.r_[i, j], (m, n), False)
 
-    return Model(lambda x: (x[i] ** p - x[j] ** q) ** s, jac, np.sin(k[:n]) ** 2)
+    return Formulas(lambda x: (x[i] ** p - x[j] ** q) ** s, jac, np.sin(k[:n]) ** 2)
 
 
-def chained_exponential(n: int) -> Model:
+def chained_exponential(n: int) -> Formulas:
     """The pair (xᵢ, xᵢ₊₁) adds 2r + 2 − exp(r xᵢ) − exp(r xᵢ₊₁) to row 2i + r − 2, for r ≤ 3."""
     rates, i = np.arange(1, 4)[:, None], np.arange(n - 1)
     rows = np.tile(2 * i + rates - 1, 2).ravel()
@@ -95,4 +95,4 @@ def chained_exponential(n: int) -> Model:
         values = np.c_[slopes[:, :-1], slopes[:, 1:]].ravel()
         return assemble(values, rows, columns, (2 * n - 1, n), False)
 
-    return Model(fun, jac, np.full(n, 0.2))
+    return Formulas(fun, jac, np.full(n, 0.2))

@@ -246,7 +246,7 @@ def test_ctrl_c_stops_cleanly(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(progress.Progress, "__call__", interrupt)
+    monkeypatch.setattr(progress.StatusLine, "__call__", interrupt)
     assert run(f"solve {QUADRATIC} -o x.npy", 130).err == "lstrs: interrupted\n"
     assert not Path("x.npy").exists()
 
@@ -276,7 +276,7 @@ def test_progress_shows_on_a_terminal_and_is_wiped(monkeypatch):
 
     monkeypatch.setattr(sys, "stderr", Terminal())
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    with progress.Progress() as report:
+    with progress.StatusLine() as report:
         report(lstrs.Iteration(3, 7, 1.0, 1.0))
         assert seen.wait(60)
     assert sys.stderr.getvalue().endswith(" \r")

@@ -21,7 +21,7 @@ from .images import Picture, from_values, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
 from .spelling import decode
-from .table import LineError, Request, parse_table
+from .table import Hints, LineError, parse_table
 
 _PICTURE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP|P[56]\n", re.S
@@ -114,7 +114,7 @@ def _load(source: str, length: int | None, decimal: str | None) -> Any:
 
     path, name = locate(source)
     with path.open("rb") as file:
-        value = _parse(_seekable(file), path, Request(note, name, length, _MARKS[decimal]))
+        value = _parse(_seekable(file), path, Hints(note, name, length, _MARKS[decimal]))
     if sp.issparse(value):
         require_sparse(value.shape, value.nnz)
         if hasattr(value, "check_format"):  # products trust the indices
@@ -143,33 +143,33 @@ def _seekable(file: io.BufferedReader) -> IO[bytes]:
     return content
 
 
-def _parse(stream: IO[bytes], path: Path, request: Request) -> Any:
+def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     head = stream.read(520)
     stream.seek(0)
     suffixes = path.name.lower().removesuffix(".gz")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return binary.read_npz(stream, request.name)
+        return binary.read_npz(stream, hints.name)
     if b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3 MAT"):
-        return binary.read_hdf5(stream, request.name)
+        return binary.read_hdf5(stream, hints.name)
     version_4 = suffixes.endswith(".mat") and head[:4].count(0) >= 2 and b"\0\0" in head[:8]
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
-        return binary.read_mat(stream, request.name)
+        return binary.read_mat(stream, hints.name)
     if re.match(rb"\x80[\x02-\x05]", head):
         raise ValueError("it is a pickle, which is never loaded; save it with numpy.save")
     if head.startswith(b"\x93NUMPY"):
-        return _unnamed(binary.read_npy(stream), request)
+        return _unnamed(binary.read_npy(stream), hints)
     if _PICTURE.match(head):
-        return _unnamed(read_picture(stream), request)
+        return _unnamed(read_picture(stream), hints)
     require_memory(_TEXT_OVERHEAD * size, "reading it as text", f"use .npy or, {MATRIX_FREE}")
     text = decode(stream.read())
     if is_market(text) or suffixes.endswith(".mtx"):
-        return _unnamed(parse_market(text), request)
-    return parse_table(text, request)
+        return _unnamed(parse_market(text), hints)
+    return parse_table(text, hints)
 
 
-def _unnamed(value: Any, request: Request) -> Any:
-    if request.name is not None:
-        raise ValueError(f"it holds one array without a name; leave out ':{request.name}'")
+def _unnamed(value: Any, hints: Hints) -> Any:
+    if hints.name is not None:
+        raise ValueError(f"it holds one array without a name; leave out ':{hints.name}'")
     return value

@@ -36,13 +36,13 @@ class LineError(ValueError):
         super().__init__(f"line {line}: {cause}")
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
-class Request:
+class Hints:
     """What the caller knows about a file.
 
     `name` picks a variable or a column, `length` is the number of entries if a vector is wanted,
@@ -55,38 +55,38 @@ class Request:
     decimal: str | None = None
 
 
-def parse_table(text: str, request: Request) -> Matrix:
-    if (table := _clean_table(text, request)) is not None:
+def parse_table(text: str, hints: Hints) -> Matrix:
+    if (table := _clean_table(text, hints)) is not None:
         return table
     lines = _content(text)
-    separator = _separator(lines, request)
-    rows = [Row(number, _split(line, separator, number)) for number, line in lines.items()]
+    separator = _separator(lines, hints)
+    rows = [TableRow(number, _split(line, separator, number)) for number, line in lines.items()]
     first = next((row.line for row in rows if _is_numeric(row.cells)), 0)
     gaps = {k for k, line in lines.items() if k > first and line == '""'}  # in a single column
     rows = [row for row in rows if any(row.cells) or row.line in gaps]
-    if request.name is not None:
-        rows = _named_column(rows, request.name)
+    if hints.name is not None:
+        rows = _named_column(rows, hints.name)
     else:
-        header, rows = _split_header(rows, separator, request)
-        rows = _without_index(header, _without_margins(header, rows, request), request)
+        header, rows = _split_header(rows, separator, hints)
+        rows = _without_index(header, _without_margins(header, rows, hints), hints)
     _require_rectangle(rows)
-    decimal = request.decimal or _decimal_mark(rows, separator, request)
+    decimal = hints.decimal or _decimal_mark(rows, separator, hints)
     table = np.array([_values(row, decimal) for row in rows])
-    if request.length not in (None, table.size) and 1 in table.shape:
+    if hints.length not in (None, table.size) and 1 in table.shape:
         where = f"its {table.size} numbers start here"
-        raise LineError(rows[0].line, f"{where}, but the matrix calls for {request.length}")
+        raise LineError(rows[0].line, f"{where}, but the matrix calls for {hints.length}")
     return table
 
 
-def _clean_table(text: str, request: Request) -> Matrix | None:
+def _clean_table(text: str, hints: Hints) -> Matrix | None:
     """The table by NumPy's far quicker reader, if the text leaves nothing to interpret."""
-    if request.name or request.decimal == "," or not _CLEAN.fullmatch(text):
+    if hints.name or hints.decimal == "," or not _CLEAN.fullmatch(text):
         return None
     try:
         table = np.loadtxt(text.split("\n"), delimiter="," if "," in text else None, ndmin=2)
     except ValueError:
         return None
-    return table if np.isfinite(table).all() and request.length in (None, table.size) else None
+    return table if np.isfinite(table).all() and hints.length in (None, table.size) else None
 
 
 def _content(text: str) -> dict[int, str]:
@@ -115,7 +115,7 @@ def _split(line: str, separator: str, number: int) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _separator(lines: dict[int, str], request: Request) -> str:
+def _separator(lines: dict[int, str], hints: Hints) -> str:
     """The separator that leaves most of the digits inside well-formed numbers."""
     numeric = {k: line for k, line in lines.items() if _STARTS_WITH_NUMBER.match(line)} or lines
     sample = list(numeric.items())[-_SAMPLE:]
@@ -129,20 +129,20 @@ def _separator(lines: dict[int, str], request: Request) -> str:
     present = [s for s in _SEPARATORS if s == " " or any(s in line for _, line in sample)]
     best = max(present, key=digits_explained)
     if best == "," and all(map(_ONE_DECIMAL_COMMA.fullmatch, numeric.values())):
-        return ";" if _is_one_column(lines, numeric, request) else ","
+        return ";" if _is_one_column(lines, numeric, hints) else ","
     return best
 
 
-def _is_one_column(lines: dict[int, str], numeric: dict[int, str], request: Request) -> bool:
+def _is_one_column(lines: dict[int, str], numeric: dict[int, str], hints: Hints) -> bool:
     """Whether lines such as 3,25 hold one number with a decimal comma, or two integers."""
-    if request.decimal:
-        return request.decimal == ","
+    if hints.decimal:
+        return hints.decimal == ","
     first = min(numeric)
     if lines.get(first - 1, "").count(",") == 1:  # a header with two names
         return False
     if any(re.search(r"-0,|,0\d", line) for line in numeric.values()):  # no integer looks so
         return True
-    if request.length != len(numeric):
+    if hints.length != len(numeric):
         return False
     if len(numeric) > 2 and _counts_up([line.split(",")[0].strip() for line in numeric.values()]):
         raise LineError(
@@ -150,7 +150,7 @@ def _is_one_column(lines: dict[int, str], numeric: dict[int, str], request: Requ
             f"{numeric[first].strip()!r} may be a row number and a value, or have a decimal "
             "comma; remove the row numbers, or pass --decimal comma",
         )
-    request.note("read as one column with decimal commas; --decimal comma confirms this")
+    hints.note("read as one column with decimal commas; --decimal comma confirms this")
     return True
 
 
@@ -158,18 +158,20 @@ def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return any(all(cell == str(k) for k, cell in enumerate(cells, start)) for start in starts)
 
 
-def _named_column(rows: list[Row], name: str) -> list[Row]:
+def _named_column(rows: list[TableRow], name: str) -> list[TableRow]:
     for k, header in enumerate(rows[:-1]):
         if header.cells.count(name) > 1:
             raise LineError(header.line, f"several columns are called {name!r}")
         if name in header.cells:
             _require_rectangle(rows[k:])
             column = header.cells.index(name)
-            return [Row(row.line, [row.cells[column]]) for row in rows[k + 1 :]]
+            return [TableRow(row.line, [row.cells[column]]) for row in rows[k + 1 :]]
     raise ValueError(f"no column of numbers is headed {name!r}")
 
 
-def _split_header(rows: list[Row], separator: str, request: Request) -> tuple[list[str], list[Row]]:
+def _split_header(
+    rows: list[TableRow], separator: str, hints: Hints
+) -> tuple[list[str], list[TableRow]]:
     """The last line above the numbers, and the rows from there on."""
     start = next((k for k, row in enumerate(rows) if _is_numeric(row.cells)), None)
     if start is None:
@@ -178,7 +180,7 @@ def _split_header(rows: list[Row], separator: str, request: Request) -> tuple[li
         raise ValueError("it holds no numbers")
     while start and _is_damaged(rows[start - 1], rows[start], separator):
         start -= 1
-    if _is_column_numbers(rows[start:], request):
+    if _is_column_numbers(rows[start:], hints):
         start += 1
     return rows[start - 1].cells if start else [], rows[start:]
 
@@ -188,7 +190,7 @@ def _is_numeric(cells: list[str]) -> bool:
     return bool(filled) and all(map(is_number, filled))
 
 
-def _is_damaged(row: Row, below: Row, separator: str) -> bool:
+def _is_damaged(row: TableRow, below: TableRow, separator: str) -> bool:
     """Whether a line above the numbers is data with a fault, and so must not pass as a title."""
     filled = [cell for cell in row.cells if cell]
     entries = sum(map(is_entry, filled))
@@ -199,7 +201,7 @@ def _is_damaged(row: Row, below: Row, separator: str) -> bool:
     return entries == len(filled) or any(map(is_number, filled))
 
 
-def _is_column_numbers(rows: list[Row], request: Request) -> bool:
+def _is_column_numbers(rows: list[TableRow], hints: Hints) -> bool:
     """Whether the first row is the header 0, 1, 2, ... of a data frame without names."""
     first, rest = rows[0].cells, rows[1:]
     if not rest or not first[-1]:
@@ -210,16 +212,16 @@ def _is_column_numbers(rows: list[Row], request: Request) -> bool:
         return _counts_up(first[1:]) and all(index) and labelled
     if not _counts_up(first, starts=(0,)):
         return False
-    if request.length is not None:
-        surplus = request.length == len(rest) * len(first)
+    if hints.length is not None:
+        surplus = hints.length == len(rest) * len(first)
     else:
         surplus = len(first) > 1 and not any(c.lstrip("-").isdigit() for r in rest for c in r.cells)
     if surplus:
-        request.note(f"line {rows[0].line} is taken for a header of column numbers")
+        hints.note(f"line {rows[0].line} is taken for a header of column numbers")
     return surplus
 
 
-def _without_margins(header: list[str], rows: list[Row], request: Request) -> list[Row]:
+def _without_margins(header: list[str], rows: list[TableRow], hints: Hints) -> list[TableRow]:
     """Drop outer columns that are empty throughout, from the header too."""
     for edge in (-1, 0):
         while all(len(row.cells) > 1 and not row.cells[edge] for row in rows):
@@ -228,26 +230,26 @@ def _without_margins(header: list[str], rows: list[Row], request: Request) -> li
                     break
                 del header[edge]
             elif not header:
-                request.note(f"the {'last' if edge else 'first'} column is empty and is left out")
+                hints.note(f"the {'last' if edge else 'first'} column is empty and is left out")
             for row in rows:
                 del row.cells[edge]
     return rows
 
 
-def _without_index(header: list[str], rows: list[Row], request: Request) -> list[Row]:
+def _without_index(header: list[str], rows: list[TableRow], hints: Hints) -> list[TableRow]:
     width = len(rows[0].cells)
     if width == 1 or not header:
         return rows
     index = [row.cells[0] for row in rows]
     if len(header) == width - 1 and len(rows) > 1 and _counts_up(index):
-        request.note("the first column has no header and is taken for row numbers")
+        hints.note("the first column has no header and is taken for row numbers")
     elif len(header) != width or header[0] not in ("", "Unnamed: 0") or not all(header[1:]):
         return rows
     _require_rectangle(rows)
-    return [Row(row.line, row.cells[1:]) for row in rows]
+    return [TableRow(row.line, row.cells[1:]) for row in rows]
 
 
-def _require_rectangle(rows: list[Row]) -> None:
+def _require_rectangle(rows: list[TableRow]) -> None:
     width = len(rows[0].cells)
     for row in rows:
         if len(row.cells) != width:
@@ -260,7 +262,7 @@ def _require_rectangle(rows: list[Row]) -> None:
             )
 
 
-def _decimal_mark(rows: list[Row], separator: str, request: Request) -> str:
+def _decimal_mark(rows: list[TableRow], separator: str, hints: Hints) -> str:
     commas = [(row.line, c) for row in rows for c in row.cells if "," in c and is_number(c)]
     if not commas:
         return "."
@@ -277,11 +279,11 @@ def _decimal_mark(rows: list[Row], separator: str, request: Request) -> str:
         readings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
         if separator != ";":
             raise LineError(line, f"{cell!r} may mean {readings}; {remedy}")
-        request.note(f"{cell!r} is read as {cell.replace(',', '.')}; --decimal comma confirms this")
+        hints.note(f"{cell!r} is read as {cell.replace(',', '.')}; --decimal comma confirms this")
     return ","
 
 
-def _values(row: Row, decimal: str) -> list[float] | Matrix:
+def _values(row: TableRow, decimal: str) -> list[float] | Matrix:
     if decimal == "." and _PLAIN.fullmatch("".join(row.cells)):
         with suppress(ValueError):
             values = np.array(row.cells, dtype=float)
