@@ -2,14 +2,18 @@
 
 import sys
 
-from . import _least_squares
+from . import _inverse, _least_squares
 from ._quadratic import bordered
 
 sys.modules.update(
     {
         "lstrs._bordered": bordered,
+        "lstrs._bordered.eigensolvers.protocol": bordered.eigensolvers,
         "lstrs._bordered.stopping": bordered.stopping,
+        "lstrs._inverse.difference": _inverse,
         "lstrs._linear": _least_squares,
         "lstrs._linear.adjoint": _least_squares.adjoint,
+        "lstrs._linear.solvers": _least_squares,
+        "lstrs._linear.specfile": _least_squares,
     }
 )

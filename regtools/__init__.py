@@ -1,5 +1,6 @@
 """Test problems and analysis tools for regularisation."""
 
+from . import _moved  # noqa: F401
 from ._analysis import Picard, filter_factors, picard, tsvd
 from ._noise import add_noise
 from ._nonlinear import NonlinearProblem, luksan, more_garbow_hillstrom

@@ -1,0 +1,234 @@
+"""Describe the installed lstrs: its interface, its commands' output, and objects that it pickles.
+
+The tests hold the present code to the description of release 1.0.0 (commit 7f61317) that lies in
+this folder. To write that again, use the oldest supported NumPy and SciPy, whose pickles the later
+ones can read:
+
+    mkdir release-1.0 && git archive 7f61317 | tar -x -C release-1.0
+    PYTHONPATH=release-1.0 python tests/release/record.py
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import enum
+import inspect
+import io
+import json
+import pickle
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+import lstrs
+import lstrs.plot
+import regtools
+from lstrs._cli import main
+from lstrs._cli.arguments import build_parser
+
+HERE = Path(__file__).parent
+COMMANDS = [
+    "solve H.npy g.npy --radius 1",
+    "solve H.npy g.npy --radius 1 --output out.mat",
+    "tikhonov A.npy b.npy --multiplier 0.1",
+    "tikhonov A.npy b.npy --output out.mat",
+    "tikhonov A.npy columns.npy --columns --radius 1 --output out.mat",
+    "diagnose H.npy g.npy --radius 1 --output out.json",
+    "diagnose H.npy g.npy --radius 1 --output out.csv",
+    "compare phillips --size 16 --methods gltr lstr --output out.json",
+    "compare --hessian H.npy --gradient g.npy --radius 1 --methods gltr --output out.csv",
+    "deblur image.npy --sigma 1 --multiplier 0.1 --output out.mat",
+]
+
+
+def public(thing):
+    return [name for name in dir(thing) if not name.startswith("_")]
+
+
+def members():
+    """Each public name, and each public method of a class, with what it stands for."""
+    for package in (lstrs, lstrs.plot, regtools):
+        for name in package.__all__:
+            member, path = getattr(package, name), f"{package.__name__}.{name}"
+            yield path, member
+            for method in public(member) if inspect.isclass(member) else ():
+                if inspect.isfunction(getattr(member, method)):
+                    yield f"{path}.{method}", getattr(member, method)
+
+
+def parameters(member):
+    """The positional parameters in order, and the default of each; None if it is required."""
+    if not callable(member) or (
+        inspect.isclass(member) and issubclass(member, enum.Enum | Warning)
+    ):
+        return {}
+    spec = inspect.signature(member).parameters.values()
+    named = [p for p in spec if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    return {
+        "positional": " ".join(p.name for p in named if p.kind is p.POSITIONAL_OR_KEYWORD),
+        "defaults": {p.name: None if p.default is p.empty else repr(p.default) for p in named},
+    }
+
+
+def attributes(cls):
+    """The fields, properties, methods and members that a class adds to its built-in bases."""
+    names = {*public(cls), *getattr(cls, "__dataclass_fields__", ())}
+    names |= {"__iter__", "__call__", "__bool__"} & vars(cls).keys()
+    inherited = (public(base) for base in (str, tuple, Warning) if issubclass(cls, base))
+    return sorted(names.difference(*inherited))
+
+
+def interface():
+    found = {}
+    for path, member in members():
+        found[path] = parameters(member)
+        if callable(member):
+            found[path]["module"] = member.__module__  # where a pickle looks for it
+        if inspect.isclass(member):
+            found[path]["attributes"] = attributes(member)
+    return found
+
+
+def flags():
+    """How each command takes each flag; a positional argument goes by its place."""
+    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    found = {}
+    for command, parser in commands.choices.items():
+        positional = [action for action in parser._actions if not action.option_strings]
+        for action in parser._actions:
+            for flag in action.option_strings or [positional.index(action) + 1]:
+                found[f"{command} {flag}"] = {
+                    "nargs": action.nargs,
+                    "default": action.default,
+                    "required": action.required,
+                    "choices": action.choices and sorted(action.choices),
+                }
+    return found
+
+
+def json_keys(value, prefix=""):
+    if isinstance(value, list):
+        return {key for item in value for key in json_keys(item, prefix)}
+    if not isinstance(value, dict):
+        return set()
+    return {key for k, v in value.items() for key in (prefix + k, *json_keys(v, f"{prefix}{k}."))}
+
+
+def output_keys(command):
+    """The keys of what a command prints with --json, and of the file that it writes."""
+    A, b, _ = regtools.phillips(16)
+    b = regtools.add_noise(b, 0.01)
+    inputs = {"A": A, "b": b, "columns": np.c_[b, 2 * b], "H": A - np.eye(16), "g": b, "image": A}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, value in inputs.items():
+            np.save(name, value)
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            assert main([*command.split(), "--json"]) == 0
+        keys = {"printed": json_keys(json.loads(printed.getvalue()))}
+        for path in Path().glob("out.*"):
+            if path.suffix == ".mat":
+                keys["written"] = {name for name, *_ in scipy.io.whosmat(path)}
+            elif path.suffix == ".json":
+                keys["written"] = json_keys(json.loads(path.read_text()))
+            else:
+                keys["written"] = path.read_text().splitlines()[0].split(",")
+    return {place: sorted(found) for place, found in keys.items()}
+
+
+def objects():
+    """One of each result, setting and test problem that can be pickled.
+
+    The nonlinear problems, and `deriv2` and `ursell` without a matrix, hold closures and cannot.
+    """
+    H, g, radius = regtools.hard_case(6, overlap=0.1)
+    A, b, x = regtools.phillips(8)
+    b = regtools.add_noise(b, 0.01)
+    for method in ("gltr", "lstrs", "more_sorensen", "steihaug", "ssm", "sdp"):
+        yield method, lstrs.solve(H, g, radius, method=method)
+    yield "glrt", lstrs.glrt(H, g, 1.0)
+    for solver in (lstrs.lstr, lstrs.lsrt, lstrs.l2rt):
+        yield solver.__name__, solver(A, b, 1.0)
+    with warnings.catch_warnings(action="ignore"):
+        yield "tikhonov", lstrs.tikhonov(A, b, rule="gcv")
+        yield "tikhonov with columns", lstrs.tikhonov(A, np.c_[b, 2 * b], radius=1.0)
+    yield "diagnose", lstrs.diagnose(H, g, radius)
+    yield "compare", lstrs.compare(A, b, 1.0, least_squares=True, methods=["gltr", "lstr"], truth=x)
+    yield "check_adjoint", lstrs.check_adjoint(A)
+    yield "Tolerances", lstrs.Tolerances(radius=1e-4, nu=0.02)
+    yield "LuksanSettings", lstrs.LuksanSettings(growth=3.0)
+    yield "Request", lstrs.Request(g, True)
+    yield "Iteration", lstrs.Iteration(1, 2, 0.5, 3.0, kkt=1e-3)
+    yield "Status", tuple(lstrs.Status)
+    yield "RegularisationWarning", lstrs.RegularisationWarning("the curve has no corner")
+    fit = regtools.more_garbow_hillstrom(1)
+    yield "least_squares", lstrs.least_squares(fit.fun, fit.x0, fit.jac)
+    square = {"jac": lambda x: 2 * x, "hessp": lambda x, v: 2 * v}
+    yield "trust_region", lstrs.trust_region(lambda x: x @ x, [1.0, 2.0], **square)
+    yield "picard", regtools.picard(A, b, smoothing=1)
+
+    fast = ("blur", "gravity", "heat", "phillips")
+    for name in (*fast, "baart", "deriv2", "foxgood", "i_laplace", "shaw", "ursell", "wing"):
+        yield name, getattr(regtools, name)(4)
+    for name in fast:
+        yield f"matrix-free {name}", getattr(regtools, name)(4, matrix_free=True)
+    yield "spikes", regtools.spikes(5)
+    image, psf = np.arange(12.0).reshape(4, 3), [[0, 1, 2], [5, 3, 1]]
+    for boundary in ("zero", "reflect"):
+        yield f"Gaussian blur_image, {boundary}", regtools.blur_image(image, boundary=boundary)
+        yield f"blur_image, {boundary}", regtools.blur_image(image, psf=psf, boundary=boundary)
+    yield "Kronecker", regtools.blur_image(image, psf=np.outer([1, 2], [3, 1, 2])).A
+    yield "Convolution", regtools.heat(4, matrix_free=True).A
+    yield from seeded()
+
+
+def seeded():
+    yield "add_noise", regtools.add_noise(np.ones(4), 0.1, seed=3)
+    yield "laplacian", regtools.laplacian(2, seed=3)
+    yield "udut", regtools.udut(4, seed=3)
+    yield "hard_case", regtools.hard_case(4, seed=3)
+    yield "matrix-free hard_case", regtools.hard_case(4, matrix_free=True)
+
+
+def contents(value):
+    """What a program can read from an object, as built-in values. An operator gives products."""
+    if isinstance(value, LinearOperator) or sp.issparse(value):
+        m, n = value.shape
+        return contents({"A v": value @ np.cos(range(n)), "A' u": value.T @ np.cos(range(m))})
+    if isinstance(value, enum.Enum):
+        return {"name": value.name, "value": value.value, "success": value.success}
+    if isinstance(value, Warning):
+        return str(value)
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        # A message may be reworded.
+        read = {n: getattr(value, n) for n in attributes(type(value)) if n != "message"}
+        return contents({name: item for name, item in read.items() if not callable(item)})
+    if isinstance(value, dict):
+        return {key: contents(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [contents(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def write_json(name, entries):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    (HERE / name).write_text(f"{{\n{lines}\n}}\n")
+
+
+if __name__ == "__main__":
+    if lstrs.__version__ != "1.0.0" or HERE.resolve().is_relative_to(
+        Path(lstrs.__file__).parents[1]
+    ):
+        raise SystemExit("put a copy of release 1.0.0 first on PYTHONPATH")
+    write_json("interface.json", interface())
+    write_json("flags.json", flags())
+    write_json("outputs.json", {command: output_keys(command) for command in COMMANDS})
+    saved = {
+        name: (type(value).__name__, pickle.dumps(value, 4), contents(value))
+        for name, value in objects()
+    }
+    (HERE / "objects.pickle").write_bytes(pickle.dumps(saved, 4))
