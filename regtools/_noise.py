@@ -1,15 +1,17 @@
 """Seeded noise."""
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
-from . import _arguments
-from ._arguments import Array
+from lstrs._core import checks
+from lstrs._core.types import Seed
+
+from ._arguments import Array, array, random_stream
 
 
-def add_noise(b: Any, level: float, *, seed: int | None = 0) -> Array:
+def add_noise(b: ArrayLike, level: float, *, seed: Seed = 0) -> Array:
     """Return b + e, where e is white Gaussian noise scaled to ‖e‖ = level·‖b‖.
 
     Parameters
@@ -18,10 +20,20 @@ def add_noise(b: Any, level: float, *, seed: int | None = 0) -> Array:
         Exact data of any shape; the norms run over all its entries.
     level : float
         The relative size of the noise: 0.01 is 1 %.
-    seed : int or None
-        The same seed gives the same noise; None draws afresh.
+    seed : int, numpy.random.Generator or None
+        The same integer gives the same noise; a generator is drawn from; None draws afresh.
+
+    Returns
+    -------
+    ndarray
+        A new array with the shape of b.
+
+    Examples
+    --------
+    >>> noisy = regtools.add_noise([3.0, 4.0], 0.01)
+    >>> print(f"{np.linalg.norm(noisy - [3, 4]):.3f}")
+    0.050
     """
-    b, level = _arguments.array(b, "b"), _arguments.real(level, "level", least=0)
-    seed = None if seed is None else _arguments.integer(seed, "seed", least=0)
-    e = np.random.default_rng(seed).standard_normal(b.shape)
+    b, level = array(b, "b"), checks.number(level, "level", at_least=0)
+    e = random_stream(seed).standard_normal(b.shape)
     return b + e * (level * norm(b.ravel()) / norm(e.ravel()))

@@ -6,6 +6,8 @@ near the hard case is. The families are those of Rojas, Santos and Sorensen, "Al
 LSTRS", ACM Trans. Math. Software 34 (2008), section 6.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,9 +19,11 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 from scipy.sparse.linalg import LinearOperator
 
+from lstrs._core import checks
 from lstrs._core.memory import require_memory
+from lstrs._core.types import Seed
 
-from ._arguments import Array, integer, positive, real
+from ._arguments import Array, between, random_stream
 
 __all__ = ["QuadraticProblem", "hard_case", "laplacian", "udut"]
 
@@ -65,7 +69,7 @@ class QuadraticProblem:
         )
 
 
-def laplacian(side: int = 32, *, hard: bool = False, seed: int | None = 0) -> QuadraticProblem:
+def laplacian(side: int = 32, *, hard: bool = False, seed: Seed = 0) -> QuadraticProblem:
     """min ½xᵀ(L − 5I)x + gᵀx with ‖x‖ ≤ 100·side/32, for the five-point Laplacian L.
 
     This is section 6.2 of the LSTRS paper, where side = 32. The entries of g are uniform on (0, 1),
@@ -77,16 +81,23 @@ def laplacian(side: int = 32, *, hard: bool = False, seed: int | None = 0) -> Qu
         Grid points in each direction; n = side².
     hard : bool
         Make g orthogonal to the lowest eigenvector before the noise is added.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         Chooses g.
 
     Returns
     -------
     QuadraticProblem
         H is a CSR array.
+
+    Examples
+    --------
+    >>> problem = regtools.laplacian(8, hard=True)
+    >>> result = lstrs.solve(*problem)
+    >>> np.allclose(result.objective, problem.objective)
+    True
     """
-    side = integer(side, "side", 1)
-    n, rng = side * side, np.random.default_rng(seed)
+    side = checks.count(side, "side", 1)
+    n, rng = side * side, random_stream(seed)
     require_memory(160.0 * n, f"laplacian({side})", "choose a smaller side")
     half = np.pi * np.arange(1, side + 1) / (2 * side + 2)
     g = rng.uniform(size=n)
@@ -104,7 +115,7 @@ def laplacian(side: int = 32, *, hard: bool = False, seed: int | None = 0) -> Qu
     return spectrum.problem(_shifted_stencil(side), g, 100 * side / 32, transform)
 
 
-def udut(n: int = 1000, *, hard: bool = False, seed: int | None = 0) -> QuadraticProblem:
+def udut(n: int = 1000, *, hard: bool = False, seed: Seed = 0) -> QuadraticProblem:
     """min ½xᵀUDUᵀx + gᵀx with ‖x‖ ≤ radius, for a random reflection U and diagonal D.
 
     This is section 6.3 of the LSTRS paper. D is uniform on (−5, 5), with its lowest entry set to
@@ -116,15 +127,22 @@ def udut(n: int = 1000, *, hard: bool = False, seed: int | None = 0) -> Quadrati
         The order, at least 2.
     hard : bool
         Noise of norm 1e-8 and 5 times the critical radius, in place of 1e-2 and a tenth of it.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         Chooses U, D and g.
 
     Returns
     -------
     QuadraticProblem
         H is a LinearOperator; its diagonal is the attribute `diagonal`.
+
+    Examples
+    --------
+    >>> problem = regtools.udut(100)
+    >>> result = lstrs.solve(*problem)
+    >>> np.allclose(result.objective, problem.objective)
+    True
     """
-    n, rng = integer(n, "n", 2), np.random.default_rng(seed)
+    n, rng = checks.count(n, "n", 2), random_stream(seed)
     require_memory(112.0 * n, f"udut({n})", "choose a smaller n")
     gaps = np.sort(rng.uniform(0, 10, n))
     c = rng.uniform(-0.5, 0.5, n)
@@ -141,7 +159,7 @@ def hard_case(
     overlap: float = 0.0,
     radius_ratio: float = 2.0,
     matrix_free: bool = False,
-    seed: int | None = 0,
+    seed: Seed = 0,
 ) -> QuadraticProblem:
     """min ½xᵀHx + gᵀx with ‖x‖ ≤ radius, at a chosen distance from the hard case.
 
@@ -163,18 +181,26 @@ def hard_case(
         The radius as a multiple of the critical one, ‖(H + I)⁺g‖.
     matrix_free : bool
         Give the same H as a LinearOperator in O(n) memory, and not as an array.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         Chooses the eigenvectors, the other eigenvalues and g.
 
     Returns
     -------
     QuadraticProblem
+        With its optimum.
+
+    Examples
+    --------
+    >>> H, g, radius = regtools.hard_case(50, multiplicity=3)
+    >>> found = lstrs.diagnose(H, g, radius)
+    >>> found.multiplicity, round(found.multiplier, 6)
+    (3, 1.0)
     """
-    n, rng = integer(n, "n", 2), np.random.default_rng(seed)
-    k = integer(multiplicity, "multiplicity", 1, n - 1)
-    gap, radius_ratio = positive(gap, "gap"), positive(radius_ratio, "radius_ratio")
-    if not 0 <= real(overlap, "overlap") < 1:
-        raise ValueError(f"overlap must be at least 0 and below 1, got {overlap}")
+    n, rng = checks.count(n, "n", 2), random_stream(seed)
+    k = between(multiplicity, "multiplicity", 1, n - 1)
+    gap = checks.number(gap, "gap", above=0)
+    radius_ratio = checks.number(radius_ratio, "radius_ratio", above=0)
+    overlap = checks.number(overlap, "overlap", at_least=0, below=1)
     remedy = "choose a smaller n" if matrix_free else "pass matrix_free=True"
     require_memory(n * (112.0 if matrix_free else 16.0 * n), f"hard_case({n})", remedy)
     gaps = np.r_[np.zeros(k), gap, gap + np.sort(rng.uniform(0, 2, n - k - 1))]
@@ -242,7 +268,7 @@ class _Reflected(LinearOperator):
         out -= (self._u @ v) * self._w
         return out
 
-    def _adjoint(self) -> "_Reflected":
+    def _adjoint(self) -> _Reflected:
         return self
 
     def diagonal(self) -> Array:

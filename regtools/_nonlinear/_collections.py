@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from lstrs._core import checks
 from lstrs._core.memory import require_memory
 
-from .._arguments import integer
+from .._arguments import between, require_multiple
 from . import _fixed, _scalable, _sparse
 from ._models import (
     FREUDENSTEIN_ROTH,
@@ -146,10 +147,16 @@ def more_garbow_hillstrom(number: int, n: int | None = None) -> NonlinearProblem
     -------
     NonlinearProblem
         Its Jacobian is an array.
+
+    Examples
+    --------
+    >>> problem = regtools.more_garbow_hillstrom(1)
+    >>> problem.name, lstrs.least_squares(problem.fun, problem.x0, problem.jac).x.round(4)
+    ('Rosenbrock', array([1., 1.]))
     """
-    number = integer(number, "number", 1, len(_FIXED) + len(_SCALABLE))
+    number = between(number, "number", 1, len(_FIXED) + len(_SCALABLE))
     if number > len(_FIXED):
-        n = 12 if n is None else integer(n, "n", 2)
+        n = 12 if n is None else checks.count(n, "n", 2)
         require_memory(32.0 * n * n, f"a dense Jacobian with n = {n}", "try regtools.luksan")
         return _sized(_SCALABLE[number - len(_FIXED) - 1], n)
     name, model, sums = _FIXED[number - 1]
@@ -176,15 +183,21 @@ def luksan(number: int, n: int = 100) -> NonlinearProblem:
     -------
     NonlinearProblem
         Its Jacobian is a CSR array that stores every structural entry, zero or not.
+
+    Examples
+    --------
+    >>> problem = regtools.luksan(5, n=1000)
+    >>> problem.name, problem.jac(problem.x0).nnz
+    ('Broyden tridiagonal', 2998)
     """
-    entry, n = _SPARSE[integer(number, "number", 1, len(_SPARSE)) - 1], integer(n, "n", 4)
+    entry, n = _SPARSE[between(number, "number", 1, len(_SPARSE)) - 1], checks.count(n, "n", 4)
     require_memory(600.0 * n, f"the {entry[0]} problem with n = {n}", "choose a smaller n")
     return _sized(entry, n)
 
 
 def _sized(entry: _Entry, n: int) -> NonlinearProblem:
     name, model, divisor, sums, sums_by_size = entry
-    integer(n, "n", step=divisor)
+    require_multiple(n, divisor)
     return _problem(name, model(n), sums + sums_by_size.get(n, []))
 
 

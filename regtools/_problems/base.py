@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from lstrs._core import checks
 from lstrs._core.memory import require_memory
 
-from .._arguments import Array, integer
+from .._arguments import Array, require_multiple
 
 _VECTORS = 16  # at the peak of building an FFT operator and applying it
 
@@ -48,7 +49,8 @@ class LinearProblem:
 
 def size(name: str, n: int, matrix_free: bool | None = None, step: int = 1, copies: int = 1) -> int:
     """Check n, and that the problem fits. `matrix_free` is None if it has no such form."""
-    n = integer(n, "n", step=step)
+    n = checks.count(n, "n")
+    require_multiple(n, step)
     if matrix_free:
         require_memory(8 * _VECTORS * n, f"{name}({n})", "take a smaller n")
     elif matrix_free is None:

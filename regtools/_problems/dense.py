@@ -5,7 +5,9 @@ import math
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array, integer, real
+from lstrs._core import checks
+
+from .._arguments import Array, between
 from .base import LinearProblem, midpoints, nearest, size
 
 
@@ -18,6 +20,17 @@ def shaw(n: int) -> LinearProblem:
     ----------
     n : int
         The order; even.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.shaw(32)
+    >>> np.allclose(A @ x, b), np.allclose(A, A.T)
+    (True, True)
     """
     n = size("shaw", n, step=2, copies=5)
     t = np.pi * (midpoints(n) - 0.5)
@@ -36,6 +49,17 @@ def baart(n: int) -> LinearProblem:
     ----------
     n : int
         The order; even.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.baart(100)
+    >>> np.allclose(A @ x, b, rtol=1e-3)
+    True
     """
     n = size("baart", n, step=2, copies=5)
     hs, ht = np.pi / (2 * n), np.pi / n
@@ -56,6 +80,17 @@ def foxgood(n: int) -> LinearProblem:
     ----------
     n : int
         The order.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.foxgood(4)
+    >>> x
+    array([0.125, 0.375, 0.625, 0.875])
     """
     n = size("foxgood", n, copies=2)
     t = midpoints(n)
@@ -73,8 +108,19 @@ def i_laplace(n: int, example: int = 1) -> LinearProblem:
         The order.
     example : {1, 2, 3, 4}
         f(t) is e^(−t/2), 1 − e^(−t/2), t²e^(−t/2), or the unit step at t = 2.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> problem = regtools.i_laplace(32)
+    >>> np.allclose(problem.x, np.exp(-problem.t / 2))
+    True
     """
-    n, example = size("i_laplace", n, copies=3), integer(example, "example", most=4)
+    n, example = size("i_laplace", n, copies=3), between(example, "example", 1, 4)
     t, log_weights = _gauss_laguerre(n)
     s = 10 * np.arange(1, n + 1) / n
     x, b = [
@@ -97,9 +143,20 @@ def wing(n: int, t1: float = 1 / 3, t2: float = 2 / 3) -> LinearProblem:
         The order.
     t1, t2 : float
         Where the solution jumps; t1 ≤ t2.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.wing(4, t1=0.25, t2=0.75)
+    >>> x
+    array([0. , 0.5, 0.5, 0. ])
     """
-    n, t1 = size("wing", n, copies=3), real(t1, "t1")
-    t2 = real(t2, "t2", least=t1)
+    n, t1 = size("wing", n, copies=3), checks.number(t1, "t1")
+    t2 = checks.number(t2, "t2", at_least=t1)
     t = midpoints(n)
     g = -np.exp(-t * t1**2) * np.expm1(t * (t1 - t2) * (t1 + t2)) / (2 * t)
     x = np.where((t1 < t) & (t < t2), n**-0.5, 0.0)
@@ -115,9 +172,20 @@ def spikes(n: int, t_max: int = 5) -> LinearProblem:
         The order; at least `t_max`.
     t_max : int
         The length of the interval, which has one spike in each unit.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.spikes(100)
+    >>> x[x > 1]
+    array([25.,  9.,  5.,  4.,  3.])
     """
-    t_max = integer(t_max, "t_max")
-    n = size("spikes", integer(n, "n", least=t_max), copies=3)
+    t_max = checks.count(t_max, "t_max")
+    n = size("spikes", checks.count(n, "n", at_least=t_max), copies=3)
     t = np.arange(1, n + 1) * (t_max / n)
     A = np.exp(-np.outer(t**2, 0.25 / t)) * np.outer(t, t**-1.5 / (2 * math.sqrt(math.pi)))
     # A running sum, whose rounding breaks ties as the toolbox does.

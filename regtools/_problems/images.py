@@ -1,15 +1,19 @@
 """Blurred images. Each is stacked by columns, as ``image.ravel(order="F")``."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
+from lstrs._core import checks
 from lstrs._core.memory import require_memory
 from lstrs._core.operators.structured import Convolution, Kronecker
 
-from .._arguments import Array, array, integer, positive
+from .._arguments import Array, array
 from .base import LinearProblem, nearest
 
 
@@ -28,9 +32,20 @@ def blur(N: int, band: int = 3, sigma: float = 0.7, *, matrix_free: bool = False
         Its standard deviation in pixels.
     matrix_free : bool
         Return a Kronecker operator in place of a sparse matrix.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> problem = regtools.blur(16)
+    >>> problem.A.shape, problem.image_shape
+    ((256, 256), (16, 16))
     """
-    N, sigma = integer(N, "N"), positive(sigma, "sigma")
-    band = min(integer(band, "band"), N)
+    N, sigma = checks.count(N, "N"), checks.number(sigma, "sigma", above=0)
+    band = min(checks.count(band, "band"), N)
     require_memory(64 * N * N, f"blur({N})", "take a smaller N")
     if not matrix_free:
         entries = (N * (2 * band - 1) - band * (band - 1)) ** 2
@@ -42,11 +57,11 @@ def blur(N: int, band: int = 3, sigma: float = 0.7, *, matrix_free: bool = False
 
 
 def blur_image(
-    image: Any,
+    image: ArrayLike,
     band: int | None = None,
     sigma: float | None = None,
     *,
-    psf: Any = None,
+    psf: ArrayLike | None = None,
     boundary: str = "zero",
 ) -> LinearProblem:
     """Blur your own image: b = Ax, where A convolves with a point spread function.
@@ -67,14 +82,24 @@ def blur_image(
         entry ``[rows // 2, columns // 2]``.
     boundary : {"zero", "reflect"}
         What lies outside the frame: black, or the mirrored image, which suits photographs.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> problem = regtools.blur_image([[0, 4, 0]], psf=[[0.25, 0.5, 0.25]])
+    >>> problem.b.reshape(problem.image_shape, order="F")
+    array([[1., 2., 1.]])
     """
     image = array(image, "image", 2, 3)
-    if boundary not in ("zero", "reflect"):
-        raise ValueError(f"boundary must be 'zero' or 'reflect', got {boundary!r}")
+    checks.choice(boundary, "boundary", ("zero", "reflect"))
     rows, columns = image.shape[:2]
     if psf is None:
-        sigma = 0.7 if sigma is None else positive(sigma, "sigma")
-        band = math.ceil(4 * sigma) + 1 if band is None else integer(band, "band")
+        sigma = 0.7 if sigma is None else checks.number(sigma, "sigma", above=0)
+        band = math.ceil(4 * sigma) + 1 if band is None else checks.count(band, "band")
         kernel = _gaussian(min(band, max(rows, columns)), sigma)
         factors: tuple[Array, Array] | None = (kernel / kernel.sum(),) * 2
     elif band is not None or sigma is not None:
@@ -83,7 +108,7 @@ def blur_image(
         psf = array(psf, "psf", 2)
         factors = _separate(psf)
     if factors is None:
-        A = _convolution(psf, rows, columns, boundary)
+        A = _convolution(np.asarray(psf), rows, columns, boundary)
     else:
         down, across = factors
         A = Kronecker(_blur_matrix(down, rows, boundary), _blur_matrix(across, columns, boundary))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from lstrs._core import checks
 from lstrs._core.operators.structured import Convolution, symmetric_operator
 
-from .._arguments import Array, integer, positive, real
+from .._arguments import Array, between
 from .base import LinearProblem, midpoints, nearest, size
 
 
@@ -25,8 +26,19 @@ def heat(n: int, kappa: float = 1.0, *, matrix_free: bool = False) -> LinearProb
         1 is severely ill-conditioned and 5 mildly so.
     matrix_free : bool
         Apply the lower triangular Toeplitz matrix by FFT.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.heat(100)
+    >>> np.allclose(regtools.heat(100, matrix_free=True).A @ x, b)
+    True
     """
-    n, kappa = size("heat", n, matrix_free, step=2), positive(kappa, "kappa")
+    n, kappa = size("heat", n, matrix_free, step=2), checks.number(kappa, "kappa", above=0)
     tau = midpoints(n)
     column = np.exp(-0.25 / kappa / kappa / tau) / (2 * kappa * math.sqrt(math.pi) * n * tau**1.5)
     A = _toeplitz(column, np.zeros(n), matrix_free)
@@ -47,6 +59,18 @@ def phillips(n: int, *, matrix_free: bool = False) -> LinearProblem:
         The order; a multiple of 4.
     matrix_free : bool
         Apply the symmetric banded Toeplitz matrix by FFT.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(100)
+    >>> result = lstrs.lstr(A, regtools.add_noise(b, 0.01), 2.9)
+    >>> print(f"{result.x_norm:.2f}, where the true norm is {np.linalg.norm(x):.2f}")
+    2.90, where the true norm is 3.00
     """
     n = size("phillips", n, matrix_free, step=4)
     h, c = 12 / n, math.pi / 3
@@ -85,9 +109,20 @@ def gravity(
         The depth of the mass; the deeper, the worse the conditioning.
     matrix_free : bool
         Apply A by FFT. It is a Toeplitz matrix only if b − a = 1.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.gravity(6, example=3)
+    >>> x
+    array([2., 2., 1., 1., 1., 1.])
     """
-    example = integer(example, "example", most=3)
-    a, b, d = real(a, "a"), real(b, "b"), positive(d, "d")
+    example = between(example, "example", 1, 3)
+    a, b, d = checks.number(a, "a"), checks.number(b, "b"), checks.number(d, "d", above=0)
     toeplitz = math.isclose(b - a, 1, rel_tol=1e-15)
     if matrix_free and not toeplitz:
         raise ValueError(f"gravity has a matrix-free form only if b - a = 1, got {b - a:g}")
@@ -124,8 +159,19 @@ def deriv2(n: int, example: int = 1, *, matrix_free: bool = False) -> LinearProb
         f(t) is t, eᵗ or min(t, 1 − t). b comes from g.
     matrix_free : bool
         Apply the semiseparable matrix by running sums.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.deriv2(32)
+    >>> np.allclose(np.linalg.solve(A, b), x)
+    True
     """
-    example = integer(example, "example", most=3)
+    example = between(example, "example", 1, 3)
     n = size("deriv2", n, matrix_free, step=2 if example == 3 else 1, copies=2)
     h, t = 1 / n, midpoints(n)
 
@@ -161,6 +207,17 @@ def ursell(n: int, *, matrix_free: bool = False) -> LinearProblem:
         The order.
     matrix_free : bool
         Apply the Hankel matrix by FFT.
+
+    Returns
+    -------
+    LinearProblem
+        It unpacks as ``A, b, x``.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.ursell(4)
+    >>> b, x
+    (array([0.5, 0.5, 0.5, 0.5]), None)
     """
     n = size("ursell", n, matrix_free)
     q = 1 / (n + np.arange(1, 2 * n))
