@@ -66,11 +66,12 @@ _KEYWORDS = {
 
 
 def read_specfile(source: str | os.PathLike[str] | IO[str], package: str) -> dict[str, Any]:
-    """Read one package's block of a GALAHAD specfile, as options for our solver of that name.
+    r"""Read one package's block of a GALAHAD specfile, as options for our solver of that name.
 
     Parameters
     ----------
     source : path or open text file
+        A path may hold UTF-8 or UTF-16.
     package : {"lstr", "lsrt", "l2rt", "gltr", "glrt"}
         The block runs from ``BEGIN LSTR``, say, to ``END``. The rest of the file is skipped.
 
@@ -88,6 +89,13 @@ def read_specfile(source: str | os.PathLike[str] | IO[str], package: str) -> dic
     -----
     UserWarning
         For each keyword that has no meaning here.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> text = "BEGIN LSTR\n relative-accuracy-required 1.0D-6\nEND"
+    >>> lstrs.read_specfile(StringIO(text), "lstr")
+    {'rtol': 1e-06}
     """
     package = checks.choice(str(package).lower(), "package", _PACKAGES)
     if isinstance(source, str | os.PathLike):

@@ -1,14 +1,19 @@
 """`least_squares`: its arguments and its result."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
+from scipy.sparse import sparray, spmatrix
 
 from .._core import checks
 from .._core.blas import Vector
+from .._core.types import MatrixLike
 from .arguments import bind, refuse_unsupported, tolerance
 from .gauss_newton import AsPublished, GaussNewton, Tolerances
 from .loop import Observer, RadiusRule, iterate
@@ -21,28 +26,28 @@ _DEFAULT = Tolerances(ftol=1e-15, xtol=1e-8, gtol=1e-12)
 
 
 def least_squares(
-    fun: Callable[..., Any],
-    x0: Any,
-    jac: Callable[..., Any] | str | None = None,
+    fun: Callable[..., ArrayLike],
+    x0: ArrayLike,
+    jac: Callable[..., MatrixLike] | str | None = None,
     *,
     method: str = "auto",
     ftol: float | None = _DEFAULT.ftol,
     xtol: float | None = _DEFAULT.xtol,
     gtol: float | None = _DEFAULT.gtol,
-    x_scale: Any = None,
+    x_scale: ArrayLike | str | None = None,
     max_nfev: int | None = None,
     max_iterations: int | None = None,
-    jac_sparsity: Any = None,
-    diff_step: Any = None,
+    jac_sparsity: ArrayLike | sparray | spmatrix | None = None,
+    diff_step: ArrayLike | None = None,
     krylov_steps: int | None = None,
     modified: bool = True,
     settings: LuksanSettings | None = None,
-    args: Iterable[Any] = (),
-    kwargs: Mapping[str, Any] | None = None,
+    args: Iterable[object] = (),
+    kwargs: Mapping[str, object] | None = None,
     seed: int | None = 0,
-    callback: Callable[..., Any] | None = None,
+    callback: Callable[..., object] | None = None,
     verbose: int = 0,
-    **unsupported: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise ½‖fun(x)‖² by a trust-region Gauss-Newton method.
 
@@ -98,6 +103,9 @@ def least_squares(
         run by returning True or raising StopIteration.
     verbose : {0, 1, 2}
         1 prints the outcome, and 2 each iteration too.
+    **options
+        SciPy's other options, such as `tr_solver` and `workers`. A value that asks for nothing is
+        accepted; any other is refused, with the remedy.
 
     Returns
     -------
@@ -105,8 +113,15 @@ def least_squares(
         SciPy's fields, with `nit`, the number of accepted steps, and the last `method` used.
         `status` is 1 (gtol), 2 (ftol, or the rounding level of the cost) or 3 (xtol) on success;
         otherwise 0 (a limit), −2 (the callback), −3 (no step helps) or −4 (a zero Jacobian).
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 1, 20)
+    >>> y = 2 * np.exp(-3 * t)
+    >>> lstrs.least_squares(lambda p: p[0] * np.exp(p[1] * t) - y, [1.0, 0.0]).x.round(4)
+    array([ 2., -3.])
     """
-    refuse_unsupported("least_squares", unsupported)
+    refuse_unsupported("least_squares", options)
     x0, method = checks.vector(x0, "x0"), checks.choice(method, "method", METHODS)
     tolerances = Tolerances(*map(tolerance, (ftol, xtol, gtol), Tolerances._fields))
     _check_settings(settings, tolerances != _DEFAULT or x_scale is not None)

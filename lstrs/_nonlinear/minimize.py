@@ -1,13 +1,16 @@
 """`trust_region`, a method for `scipy.optimize.minimize`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .._core import checks
+from .._core.types import MatrixLike
 from .arguments import bind, refuse_unsupported, tolerance
 from .loop import Observer, RadiusRule, Stop, iterate
 from .newton import Newton, Objective
@@ -16,13 +19,13 @@ _STATUS = {Stop.ITERATIONS: 1, Stop.STALLED: 2, Stop.DIVERGED: 3, Stop.CALLBACK:
 
 
 def trust_region(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: Iterable[Any] = (),
+    fun: Callable[..., float],
+    x0: ArrayLike,
+    args: Iterable[object] = (),
     *,
-    jac: Callable[..., Any] | None = None,
-    hess: Callable[..., Any] | None = None,
-    hessp: Callable[..., Any] | None = None,
+    jac: Callable[..., ArrayLike] | None = None,
+    hess: Callable[..., MatrixLike] | None = None,
+    hessp: Callable[..., ArrayLike] | None = None,
     xtol: float | None = 1e-8,
     gtol: float | None = None,
     tol: float | None = None,
@@ -30,9 +33,9 @@ def trust_region(
     initial_trust_radius: float | None = None,
     max_trust_radius: float = math.inf,
     seed: int | None = 0,
-    callback: Callable[..., Any] | None = None,
+    callback: Callable[..., object] | None = None,
     disp: int = 0,
-    **unsupported: Any,
+    **options: object,
 ) -> OptimizeResult:
     """Minimise fun(x) by Newton's method in a trust region, to a second-order point.
 
@@ -41,10 +44,17 @@ def trust_region(
 
     Parameters
     ----------
-    fun, x0, args, jac, hess, hessp, callback
-        As for `scipy.optimize.minimize`. `jac` and one of `hess` and `hessp` must be functions;
-        `hess` may give an array, a sparse matrix or a linear operator. Where `fun` is not finite,
-        the region shrinks.
+    fun : callable
+        ``fun(x, *args)`` gives the objective. Where it is not finite, the region shrinks.
+    x0 : array_like
+        The n starting values.
+    args : tuple
+        Passed on to `fun` and its derivatives.
+    jac : callable
+        ``jac(x, *args)`` gives the gradient. It is required.
+    hess, hessp : callable
+        ``hess(x, *args)`` gives the Hessian as an array, a sparse matrix or a linear operator, and
+        ``hessp(x, v, *args)`` its product with v. One of them is required.
     xtol : float or None
         Stop when the Newton step changes no unknown by more than this share of itself.
     gtol, tol : float, optional
@@ -56,16 +66,29 @@ def trust_region(
         By default ‖x0‖, and no limit.
     seed : int or None
         For the random vectors of the certificate.
+    callback : callable, optional
+        ``callback(x)`` or ``callback(intermediate_result)`` after each accepted step. It stops the
+        run by returning True or raising StopIteration.
     disp : {0, 1, 2}
         1 prints the outcome, and 2 each iteration too.
+    **options
+        What else `scipy.optimize.minimize` passes: `bounds` and `constraints`. They are refused
+        unless they ask for nothing.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         `status` is 0 on success, 1 at `maxiter`, 2 if no step helps, 3 if x grows without limit,
         and 99 if the callback stopped it.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen, rosen_der, rosen_hess
+    >>> best = minimize(rosen, [-1.2, 1], method=lstrs.trust_region, jac=rosen_der, hess=rosen_hess)
+    >>> best.x.round(4)
+    array([1., 1.])
     """
-    refuse_unsupported("trust_region", unsupported)
+    refuse_unsupported("trust_region", options)
     x0 = checks.vector(x0, "x0")
     if hess is None and hessp is None:
         raise ValueError("lstrs.trust_region needs second derivatives; pass hess or hessp")

@@ -1,15 +1,20 @@
 """Several solvers on one problem, measured alike."""
 
+from __future__ import annotations
+
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.blas import Vector, dot, norm
 from .._core.operators import as_operator, as_symmetric
-from .._core.result import Result, Status
+from .._core.result import Iteration, Result, Status
+from .._core.types import OperatorLike, Seed, SymmetricLike
 from .._least_squares import lstr
 from .._quadratic import solve
 
@@ -91,22 +96,35 @@ class Comparison:
 
 
 def compare(
-    H: Any,
-    g: Any,
+    H: SymmetricLike | OperatorLike,
+    g: ArrayLike,
     radius: float,
     *,
     least_squares: bool = False,
-    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
-    truth: Any = None,
-    **options: Any,
+    methods: Iterable[str] | Mapping[str, Mapping[str, object]] | None = None,
+    truth: ArrayLike | None = None,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    max_vectors: int | None = None,
+    seed: Seed = 0,
+    workers: int = 1,
+    callback: Callable[[Iteration], object] | None = None,
+    verbose: int = 0,
+    **options: object,
 ) -> Comparison:
     """Solve min ½xᵀHx + gᵀx, or min ‖Ax − b‖, with ‖x‖ ≤ radius by several methods.
 
     Parameters
     ----------
-    H, g : operator and array_like
-        H and g, or with `least_squares` A and b.
+    H : array_like, sparse matrix, linear operator or function
+        Symmetric. With `least_squares` it is A, for which a function comes paired with Aᵀ's.
+    g : array_like
+        The gradient at zero; with `least_squares`, the data b.
     radius : float
+        The bound on ‖x‖.
     least_squares : bool
         The quadratic solvers then get AᵀA and −Aᵀb. As that problem is convex they skip the
         certificate, and LSTRS its hard-case correction, which would add noise to x.
@@ -117,19 +135,41 @@ def compare(
         row its own options, as in ``{"ssmd": {"method": "ssm", "preconditioner": P}}``.
     truth : array_like, optional
         The x to measure errors from.
+    rtol, atol : float
+        Each method stops at ‖(H + μI)x + g‖ ≤ max(rtol·‖g‖, atol).
+    max_products, max_iterations : int, optional
+        The budgets of each method. Products are counted in the table's unit.
+    time_limit : float, optional
+        The seconds that each method may take.
+    max_vectors : int, optional
+        How many vectors of length n each method may store.
+    seed : int, numpy.random.Generator or None
+        For the random vectors of each method.
+    workers : int
+        Threads for the products of a large sparse matrix; −1 for all processors.
+    callback : callable, optional
+        Called with each `Iteration` of each method. It stops that method by returning true.
+    verbose : int
+        1 prints each iteration and each result.
     **options
-        For every solver, such as `rtol`, `seed` or `max_products` (in the table's unit).
-        Those that change a norm, such as `M` or `weights`, are refused.
+        Any other option that all the chosen methods take, such as `certify`. Those that change
+        a norm, such as `M` or `weights`, are refused.
 
     Returns
     -------
     Comparison
+        It prints as a table, and `lstrs.plot.convergence` draws it.
 
     Examples
     --------
     >>> A, b, x = regtools.phillips(300)
-    >>> print(lstrs.compare(A, b, 2.9, least_squares=True, truth=x))  # doctest: +SKIP
+    >>> table = lstrs.compare(A, b, 2.9, least_squares=True, methods=["gltr", "lstr"], truth=x)
+    >>> [(row.method, round(row.x_norm, 4)) for row in table.rows]
+    [('gltr', 2.9), ('lstr', 2.9)]
     """
+    options |= {"rtol": rtol, "atol": atol, "max_products": max_products, "seed": seed}
+    options |= {"max_iterations": max_iterations, "time_limit": time_limit, "workers": workers}
+    options |= {"max_vectors": max_vectors, "callback": callback, "verbose": verbose}
     plans, radius = _plans(methods, least_squares, options), checks.radius(radius)
     problem = _LeastSquares(H, g) if least_squares else _Quadratic(H, g)
     if truth is not None:

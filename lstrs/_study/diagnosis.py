@@ -1,14 +1,17 @@
 """Which case a trust-region subproblem is (section 2.1 of the LSTRS paper)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.operators import as_symmetric
+from .._core.types import Seed, SymmetricLike
 from .._multiplier.pencils import Tridiagonal
 from .._multiplier.secular import solve_secular
 from .._multiplier.targets import Ball
@@ -86,8 +89,8 @@ class Diagnosis:
 
 
 def diagnose(
-    H: Any,
-    g: Any,
+    H: SymmetricLike,
+    g: ArrayLike,
     radius: float,
     *,
     method: str = "auto",
@@ -95,7 +98,7 @@ def diagnose(
     small_overlap: float = 1e-3,
     max_multiplicity: int = 64,
     max_iterations: int = 10_000,
-    seed: int | None = 0,
+    seed: Seed = 0,
 ) -> Diagnosis:
     """Classify min ½xᵀHx + gᵀx with ‖x‖ ≤ radius.
 
@@ -108,6 +111,7 @@ def diagnose(
     H : array_like, sparse matrix, linear operator or function
         Symmetric.
     g : array_like
+        The gradient at zero.
     radius : float
         Infinity is refused if the objective then has no minimum.
     method : {"auto", "dense", "lanczos"}
@@ -119,13 +123,19 @@ def diagnose(
         The largest overlap that makes a potential hard case.
     max_multiplicity, max_iterations : int
         The most eigenvectors that Lanczos collects, and the most steps in each of its runs.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         For the start vectors. Each run misses an eigenvector with probability below 1e-8.
 
     Returns
     -------
     Diagnosis
         `lstrs.plot.secular` draws it.
+
+    Examples
+    --------
+    >>> found = lstrs.diagnose(np.diag([-1.0, 1.0]), [0.0, 1.0], radius=2.0)
+    >>> found.case, round(found.critical_radius, 6)
+    ('hard', 0.5)
     """
     g, radius = checks.vector(g, "g"), checks.radius(radius)
     checks.choice(method, "method", ("auto", "dense", "lanczos"))

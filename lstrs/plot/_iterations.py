@@ -1,7 +1,9 @@
 """How a solver got to its answer."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +25,12 @@ _QUANTITIES = {
 _POLES_DRAWN = 6
 
 
-def convergence(results: Any, quantity: str = "optimality", *, ax: Axes | None = None) -> Axes:
+def convergence(
+    results: Result | Sequence[Result] | Mapping[str, Result] | Comparison,
+    quantity: str = "optimality",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a column of each history against the products spent.
 
     Parameters
@@ -40,6 +47,14 @@ def convergence(results: Any, quantity: str = "optimality", *, ax: Axes | None =
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> table = lstrs.compare(*regtools.laplacian(8), methods=["gltr", "lstrs"])
+    >>> ax = lstrs.plot.convergence(table, "kkt")
+    >>> [line.get_label() for line in ax.lines]
+    ['gltr', 'lstrs']
     """
     checks.choice(quantity, "quantity", _QUANTITIES)
     named = by_label(results, "result")
@@ -99,6 +114,12 @@ def secular(
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> H, g, radius = regtools.hard_case(20, overlap=0.1)
+    >>> ax = lstrs.plot.secular(lstrs.diagnose(H, g, radius), lstrs.lstrs(H, g, radius))
     """
     if not isinstance(diagnosis, Diagnosis):
         raise TypeError("diagnosis must be what lstrs.diagnose(H, g, radius) returns")

@@ -1,5 +1,7 @@
 """Figures by which to judge the amount of regularisation."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Protocol, runtime_checkable
 
@@ -28,6 +30,13 @@ def l_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(64)
+    >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01), rule="l_curve")
+    >>> ax = lstrs.plot.l_curve(result)
     """
     curve = _curve(result)
     ax = axes(ax, "misfit ‖Ax − b‖", "size of the solution ‖Lx‖")
@@ -57,6 +66,13 @@ def rule_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(64)
+    >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01), rule="robust_gcv")
+    >>> ax = lstrs.plot.rule_curve(result)
     """
     curve = _curve(result)
     if curve.values is not None:
@@ -101,6 +117,12 @@ def picard(data: PicardData, multiplier: float | None = None, *, ax: Axes | None
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.shaw(32)
+    >>> ax = lstrs.plot.picard(regtools.picard(A, regtools.add_noise(b, 0.01)), multiplier=1e-3)
     """
     if not isinstance(data, PicardData):
         raise TypeError("data must be what regtools.picard(A, b) returns")

@@ -1,20 +1,31 @@
 """Solutions as curves and as images."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.blas import Matrix
+from .._core.result import Result
 from .._study import Comparison
 from ._style import axes, by_label, legend, line_style
 
 _GUTTER = 0.06  # between panels, as a share of their width
 
 
-def solution(results: Any, truth: Any = None, *, t: Any = None, ax: Axes | None = None) -> Axes:
+def solution(
+    results: Result | ArrayLike | Sequence[Result] | Mapping[str, Result | ArrayLike] | Comparison,
+    truth: ArrayLike | None = None,
+    *,
+    t: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw solutions over the true one.
 
     Parameters
@@ -31,6 +42,14 @@ def solution(results: Any, truth: Any = None, *, t: Any = None, ax: Axes | None 
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(64)
+    >>> ax = lstrs.plot.solution({"radius 2.9": lstrs.lstr(A, b, 2.9)}, truth=x)
+    >>> [line.get_label() for line in ax.lines]
+    ['truth', 'radius 2.9']
     """
     curves: dict[str, Matrix] = {}
     for label, item in by_label(results, "solution").items():
@@ -58,7 +77,7 @@ def solution(results: Any, truth: Any = None, *, t: Any = None, ax: Axes | None 
 
 
 def images(
-    panels: Any,
+    panels: Result | ArrayLike | Mapping[str, Result | ArrayLike],
     *,
     shape: tuple[int, ...] | None = None,
     limits: tuple[float, float] | None = None,
@@ -81,6 +100,13 @@ def images(
     Returns
     -------
     Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> A, b, x = regtools.blur(16)
+    >>> restored = lstrs.tikhonov(A, b, multiplier=1e-3)
+    >>> ax = lstrs.plot.images({"true": x, "blurred": b, "restored": restored})
     """
     pictures = {k: _picture(item, k, shape) for k, item in by_label(panels, "image").items()}
     first = next(iter(pictures.values()))

@@ -1,5 +1,7 @@
 """Difference matrices, the usual penalties on roughness."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -10,7 +12,7 @@ from ..._core import checks
 from ..._core.memory import require_memory
 
 
-def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> Any:
+def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> sp.csr_array:
     """The sparse L for which ‖Lx‖² sums the squared differences of x along every axis of a grid.
 
     Parameters
@@ -25,6 +27,12 @@ def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> Any:
     -------
     scipy.sparse.csr_array
         For a signal of length n it is (n − order) × n.
+
+    Examples
+    --------
+    >>> lstrs.difference_matrix(4, order=2).toarray()
+    array([[ 1., -2.,  1.,  0.],
+           [ 0.,  1., -2.,  1.]])
     """
     sizes: Any = shape if np.ndim(shape) else [shape]
     sizes = [checks.count(size, "shape") for size in sizes]
