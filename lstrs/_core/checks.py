@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .blas import Vector, all_finite
+from .blas import EPS, Vector, all_finite
+
+Seed = int | np.random.Generator | None
+
+# By name, which NumPy, pandas and PyTorch share. Any other type counts as float64.
+_PRECISIONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 
 
 def real_array(value: Any, name: str) -> Vector:
     """`value` as float64 of any shape. It may share memory with `value`: do not write to it."""
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
+    plain = native(value, name)
+    if sp.issparse(plain):
+        return real_sparse(plain, name).toarray()
     try:
-        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        array = np.asarray(plain)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths") from None
     refuse_complex(array.dtype, name)
@@ -28,6 +34,74 @@ def real_array(value: Any, name: str) -> Vector:
         except (TypeError, ValueError):
             pass
     raise TypeError(f"{name} must hold real numbers, got {_describe(value)}")
+
+
+def real_sparse(matrix: Any, name: str) -> Any:
+    """A SciPy sparse matrix as a float64 CSR array. It may share memory with `matrix`."""
+    refuse_complex(matrix.dtype, name)
+    if matrix.dtype != float and matrix.format in ("coo", "csr", "csc", "bsr"):
+        # Repeated entries add up in float64, as in A @ x. `astype` would add them in their type.
+        matrix = matrix.copy()
+        matrix.data = matrix.data.astype(float)
+    if isinstance(matrix, sp.csr_array):
+        return matrix
+    return sp.csr_array(matrix, dtype=float)
+
+
+def native(value: Any, name: str) -> Any:
+    """An array of xarray, Dask or PyTorch as one of NumPy or SciPy; anything else as it is.
+
+    Masked entries are refused here, because NumPy's conversions silently drop a mask.
+    """
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, list | tuple):
+        flat = set(map(type, value)) <= {float, int, np.float64}
+        return value if flat else [native(item, name) for item in value]
+    value = unlabelled(value)
+    if is_lazy(value):
+        value = value.compute()
+    if hasattr(type(value), "detach") and hasattr(value, "layout"):
+        return _from_tensor(value.detach().cpu(), name)
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    return value
+
+
+def unlabelled(value: Any) -> Any:
+    """The array inside an xarray `DataArray`, which may be lazy; anything else as it is."""
+    return value.data if hasattr(type(value), "dims") and hasattr(type(value), "data") else value
+
+
+def is_lazy(value: Any) -> bool:
+    return hasattr(type(value), "__dask_graph__")
+
+
+def _from_tensor(tensor: Any, name: str) -> Any:
+    if tensor.is_complex():
+        refuse_complex(complex, name)
+    sparse = "sparse" in str(tensor.layout)
+    if sparse or tensor.is_floating_point():  # NumPy has no bfloat16
+        tensor = tensor.double()
+    if sparse and tensor.ndim == 2 and not tensor.dense_dim():
+        entries = tensor.to_sparse_coo().coalesce()
+        places = tuple(entries.indices().numpy())
+        return sp.coo_array((entries.values().numpy(), places), shape=tuple(tensor.shape))
+    return tensor.to_dense().numpy(force=True)
+
+
+def precision(value: Any) -> float:
+    """The rounding unit of the coarsest floating-point type in `value`, at least float64's."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return EPS
+    if isinstance(value, list | tuple):
+        return max((precision(item) for item in value if type(item) is not float), default=EPS)
+    if hasattr(type(value), "columns"):  # a DataFrame has a type for each
+        types = set(value.dtypes)
+    else:
+        types = {getattr(value, "dtype", None)}
+    names = (str(getattr(kind, "name", kind)).lower().removeprefix("torch.") for kind in types)
+    return max((_PRECISIONS.get(name, EPS) for name in names), default=EPS)
 
 
 def refuse_complex(dtype: Any, name: str) -> None:
@@ -67,8 +141,7 @@ def number(
     infinite: bool = False,
 ) -> float:
     """A real scalar within the given bounds; finite unless `infinite` allows otherwise."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
+    value = _scalar(value, name)
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {_describe(value)}")
     x = float(value)
@@ -88,6 +161,7 @@ def number(
 
 
 def count(value: Any, name: str, at_least: int = 1) -> int:
+    value = _scalar(value, name)
     if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {_describe(value)}")
     if int(value) < at_least:
@@ -106,10 +180,30 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     return value
 
 
-def generator(seed: Any) -> np.random.Generator:
-    """Our own random stream, which a problem drawn from `default_rng(seed)` cannot share."""
-    entropy = None if seed is None else count(seed, "seed", at_least=0)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(0x4C53, 0x545253)))
+def seed(value: Any) -> int | None:
+    """A seed that can be used again and again. A `Generator` is advanced, to draw one."""
+    if isinstance(value, np.random.Generator):
+        return int(value.integers(2**63))
+    if value is None:
+        return None
+    try:
+        return count(value, "seed", at_least=0)
+    except TypeError:
+        kinds = "an integer, a numpy.random.Generator or None"
+        raise TypeError(f"seed must be {kinds}, got {_describe(value)}") from None
+
+
+def generator(value: Seed) -> np.random.Generator:
+    """Our own random stream, which a problem drawn from `default_rng(value)` cannot share."""
+    return np.random.default_rng(np.random.SeedSequence(seed(value), spawn_key=(0x4C53, 0x545253)))
+
+
+def _scalar(value: Any, name: str) -> Any:
+    """The entry of an array that has only one; anything else as it is."""
+    if isinstance(value, float | int) or getattr(value, "shape", None) is None:
+        return value
+    array = native(value, name) if math.prod(value.shape) == 1 else value
+    return array.item() if isinstance(array, np.ndarray) and array.size == 1 else array
 
 
 def _describe(value: Any) -> str:

@@ -1,5 +1,8 @@
 """Every specialised product equals the plain one, and near misses are not taken for it."""
 
+import multiprocessing
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -7,9 +10,9 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 
 import regtools
-from lstrs._core.operators import as_operator, as_symmetric
+from lstrs._core.operators import as_operator, as_symmetric, kernels
 from lstrs._core.operators.stencil import find_stencil
-from lstrs._core.operators.toeplitz import toeplitz_products
+from lstrs._core.operators.toeplitz import Toeplitz, toeplitz_edges
 
 
 def assert_products(A, **options):
@@ -53,17 +56,17 @@ def test_the_test_problems_have_stencils():
         assert_symmetric_product(H)
 
 
-@pytest.mark.parametrize("shape", [(700, 700), (701, 750), (800, 703)])
+@pytest.mark.parametrize("shape", [(768, 768), (769, 950), (1000, 803)])
 @pytest.mark.parametrize("order", "CF")
 def test_toeplitz(shape, order):
     rng = np.random.default_rng(1)
     A = np.array(scipy.linalg.toeplitz(*map(rng.standard_normal, shape)), order=order)
-    assert toeplitz_products(A)
+    assert toeplitz_edges(A)
     assert_products(A)
     for i, j in [(0, 0), (-1, -1), (5, 0), (0, 9), (-1, 1), (1, -1), (300, 200)]:
         B = A.copy(order)
         B[i, j] += 1
-        assert toeplitz_products(B) is None
+        assert toeplitz_edges(B) is None
         assert_products(B)
     A[0, -1] = np.inf
     with pytest.raises(ValueError, match="finite"):
@@ -71,7 +74,44 @@ def test_toeplitz(shape, order):
 
 
 def test_symmetric_toeplitz():
-    assert_symmetric_product(regtools.phillips(720).A)
+    assert_symmetric_product(regtools.phillips(800).A)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (64, 65), (800, 900), (900, 130)])
+@pytest.mark.parametrize("kind", ["triangular", "banded", "graded"])
+def test_toeplitz_products_are_accurate_in_every_entry(shape, kind):
+    m, n = shape
+    column, row = np.geomspace(1, 1e15, m), np.geomspace(1, 1e-30, n)
+    if kind != "graded":
+        row[1:] = 0
+    if kind == "banded":
+        column[70:] = 0
+    A = scipy.linalg.toeplitz(column, row)
+    for v in np.geomspace(1, 1e-40, n), np.eye(n)[n // 2]:
+        np.testing.assert_allclose(Toeplitz(column, row)(v), A @ v, rtol=1e-13, atol=0)
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_literal_products_read_the_matrix(sparse, symmetric):
+    A = sp.csr_array(regtools.laplacian(70).H) if sparse else regtools.phillips(800).A.copy()
+    v = np.cos(np.arange(A.shape[0]))
+    operator = as_symmetric(A, "H", len(v)) if symmetric else as_operator(A, "A")
+    fast = operator.apply(v)
+    (A.data if sparse else A)[:] *= 2  # which only a product that reads A can notice
+    with pytest.raises(KeyError), operator.literal():
+        with operator.literal():
+            assert norm(operator.apply(v) - 2 * fast) < 1e-10 * norm(fast)
+        assert norm(operator.apply_transpose(v) - 2 * fast) < 1e-10 * norm(fast)
+        raise KeyError
+    assert np.array_equal(operator.apply(v), fast)
+    assert operator.monitor.products == 4
+
+
+def test_literal_leaves_a_function_alone():
+    operator = as_symmetric(np.negative, "H", 2)
+    with operator.literal():
+        assert operator.apply(np.ones(2)).tolist() == [-1, -1]
 
 
 @pytest.mark.parametrize("n", [1, 2, 5, 400])
@@ -102,7 +142,59 @@ def test_rows_split_over_threads():
     assert_symmetric_product(A[:2000] + A[:2000].T, workers=-1)
 
 
-def test_without_scipys_kernels(monkeypatch):
-    for module in ("matrices", "products"):
-        monkeypatch.setattr(f"lstrs._core.operators.{module}.sparsetools", None)
-    assert_symmetric_product(regtools.laplacian(8).H)
+@pytest.mark.parametrize("kind", ["random", "small", "banded", "stencil"])
+def test_workers_change_no_bit(kind):
+    n = 300 if kind == "small" else 400_000
+    d = np.ones(n) if kind == "stencil" else np.sin(np.arange(n))
+    H = sp.diags_array([d[1:], d, d[1:]], offsets=[-1, 0, 1], format="csr")
+    if kind == "random":
+        order = np.random.default_rng(0).permutation(n)
+        H = H[order][:, order].sorted_indices()
+    v = np.cos(np.arange(n))
+    one, two = (as_operator(H, "A", workers=workers) for workers in (1, 2))
+    assert np.array_equal(one.apply(v), two.apply(v))
+    assert np.array_equal(one.apply_transpose(v), two.apply_transpose(v))
+    assert np.array_equal(*(as_symmetric(H, "H", n, workers=w).apply(v) for w in (1, 2)))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_threads_survive_a_fork():
+    A = sp.random_array((3000, 2000), density=0.2, random_state=0, format="csr")
+    operator, v = as_operator(A, "A", workers=2), np.ones(2000)
+    expected = operator.apply(v)
+
+    def multiply():
+        assert np.array_equal(operator.apply(v), expected)
+
+    child = multiprocessing.get_context("fork").Process(target=multiply)
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
+    multiply()
+
+
+def fake_kernels(kernel):
+    return lambda: SimpleNamespace(csr_matvec=kernel, csr_tocsc=kernel)
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        lambda: __import__("scipy.sparse._no_such_module"),
+        SimpleNamespace,
+        fake_kernels(lambda matrix, vector: None),
+        fake_kernels(lambda *arguments: None),
+    ],
+    ids=["no module", "no kernel", "other signature", "other meaning"],
+)
+def test_without_scipys_kernels(monkeypatch, module):
+    monkeypatch.setattr(kernels, "_kernels", module)
+    monkeypatch.setattr(kernels, "_works", kernels._works.__wrapped__)
+    H, A = sp.csr_array(regtools.laplacian(8).H), stencil((90, 90))
+    assert_symmetric_product(H)
+    assert_products(A)
+    assert kernels.equals_transpose(H)
+    with pytest.raises(ValueError, match="symmetric"):
+        as_symmetric(A, "H", 90)

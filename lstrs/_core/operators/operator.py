@@ -1,26 +1,28 @@
 """Adapting matrices, linear operators and functions to one counted product."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .. import checks
-from ..blas import Matrix, Vector, all_finite, dot, norm
+from ..blas import Matrix, Vector, all_finite
 from ..memory import require_memory
 from ..monitor import Monitor
 from . import products
+from .lazy import is_lazy_matrix, lazy_product
 from .products import Product
-
-_ASYMMETRY = 1e-4  # passes products in single precision and from finite differences
-_PRODUCTS_WATCHED = 4
+from .symmetry import SymmetryWatch
 
 
 class Operator:
     """A real linear map. Each product is a new array, and is charged to `monitor`.
 
-    `matrix` is the array or CSR matrix where the user gave one, and otherwise None.
+    `matrix` is the array or CSR matrix where the user gave one, and otherwise None. `literal` is
+    the pair of plain products with it, where `forward` and `adjoint` use its structure.
     """
 
     def __init__(
@@ -31,10 +33,11 @@ class Operator:
         adjoint: Product,
         monitor: Monitor | None = None,
         matrix: Any = None,
+        literal: tuple[Product, Product] | None = None,
     ) -> None:
         self.name, self.shape, self.matrix = name, shape, matrix
         self.monitor = monitor or Monitor()
-        self._forward, self._adjoint = forward, adjoint
+        self._forward, self._adjoint, self._literal = forward, adjoint, literal
 
     def apply(self, v: Vector) -> Vector:
         self.monitor.spend()
@@ -43,6 +46,16 @@ class Operator:
     def apply_transpose(self, u: Vector) -> Vector:
         self.monitor.spend()
         return self._adjoint(u)
+
+    @contextmanager
+    def literal(self) -> Iterator[None]:
+        """Within this, products read the matrix itself, so that a check trusts no fast product."""
+        usual = self._forward, self._adjoint
+        self._forward, self._adjoint = self._literal or usual
+        try:
+            yield
+        finally:
+            self._forward, self._adjoint = usual
 
     def dense(self, purpose: str, remedy: str, copies: int = 1) -> Matrix:
         """The array, at a product per column if need be, provided that `copies` of it fit."""
@@ -54,6 +67,11 @@ class Operator:
         for j in range(n):
             columns[j] = self.apply(np.eye(1, n, j)[0])
         return columns.T
+
+
+def is_operator(value: Any) -> bool:
+    """Whether `value` gives only products: a function, two, a linear operator or a Dask matrix."""
+    return callable(value) or _is_pair(value) or _is_implicit(value)
 
 
 def as_operator(
@@ -71,19 +89,23 @@ def as_operator(
     costs one product to learn the number of columns.
     """
     monitor, workers = monitor or Monitor(), products.worker_count(workers)
-    if isinstance(value, tuple | list) and len(value) == 2 and all(map(callable, value)):
+    if _is_pair(value):
         if rows is None:
             raise TypeError(f"the shape of {name} is unknown; pass a LinearOperator")
         monitor.spend()
-        shape, (forward, adjoint) = (rows, np.size(value[1](np.zeros(rows)))), value
+        forward, adjoint = value
+        image = checks.real_array(
+            adjoint(np.zeros(rows)), f"the product with the transpose of {name}"
+        )
+        shape = rows, image.size
     elif _is_implicit(value):
         shape, forward, adjoint = _implicit(value, name)
     elif callable(value):
         raise TypeError(f"{name} needs its transpose too; pass a pair of functions (A, Aᵀ)")
     else:
-        matrix, forward, adjoint = products.general_products(value, name, workers)
+        matrix, forward, adjoint, literal = products.general_products(value, name, workers)
         _require_rows(matrix.shape, name, rows, rows_from)
-        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix)
+        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
     _require_rows(shape, name, rows, rows_from)
     forward = _guarded(forward, name, shape[0])
     adjoint = _guarded(adjoint, f"the transpose of {name}", shape[1])
@@ -100,7 +122,7 @@ def as_symmetric(
     workers: int = 1,
 ) -> Operator:
     """Adapt a symmetric matrix, linear operator, Dask array or function of order `size`."""
-    matrix, workers = None, products.worker_count(workers)
+    monitor, workers = monitor or Monitor(), products.worker_count(workers)
     if _is_implicit(value):
         shape, function, _ = _implicit(value, name)
         if shape[0] != shape[1]:
@@ -108,12 +130,12 @@ def as_symmetric(
     elif callable(value):
         shape, function = (size, size), value
     else:
-        matrix, function = products.symmetric_product(value, name, workers)
-        shape = matrix.shape
+        matrix, forward, adjoint, literal = products.symmetric_products(value, name, workers)
+        _require_rows(matrix.shape, name, size, size_from)
+        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
     _require_rows(shape, name, size, size_from)
-    if matrix is None:
-        function = _SymmetryWatch(_guarded(function, name, size), name)
-    return Operator(name, shape, function, function, monitor, matrix)
+    watch = SymmetryWatch(function, partial(checked_product, name=name, size=size), name, monitor)
+    return Operator(name, shape, watch, watch, monitor)
 
 
 def checked_product(value: Any, name: str, size: int) -> Vector:
@@ -131,19 +153,22 @@ def _guarded(function: Callable[[Vector], Any], name: str, size: int) -> Product
     return lambda v: checked_product(function(v.copy()), name, size)
 
 
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, tuple | list) and len(value) == 2 and all(map(callable, value))
+
+
 def _is_implicit(value: Any) -> bool:
-    return hasattr(type(value), "__dask_graph__") or (
-        hasattr(value, "matvec") and hasattr(value, "shape")
-    )
+    return (hasattr(value, "matvec") and hasattr(value, "shape")) or is_lazy_matrix(value)
 
 
 def _implicit(value: Any, name: str) -> tuple[tuple[int, int], Product, Product]:
+    value = checks.unlabelled(value)
     checks.refuse_complex(getattr(value, "dtype", None), name)
     if len(value.shape) != 2 or not all(size >= 1 for size in value.shape):
         raise ValueError(f"{name} must be a non-empty matrix of known shape, got {value.shape}")
     shape = int(value.shape[0]), int(value.shape[1])
-    if not hasattr(value, "matvec"):  # Dask: only vectors travel
-        return shape, lambda v: (value @ v).compute(), lambda u: (value.T @ u).compute()
+    if not hasattr(value, "matvec"):
+        return shape, partial(lazy_product, value, name), partial(lazy_product, value.T, name)
 
     def adjoint(u: Vector) -> Vector:
         try:
@@ -162,32 +187,3 @@ def _require_rows(shape: tuple[int, int], name: str, rows: int | None, rows_from
             f"{name} is {shape[0]} x {shape[1]} but {rows_from} has {rows} entries; "
             f"{rows_from} needs {shape[0]}"
         )
-
-
-class _SymmetryWatch:
-    """Compares uᵀHv with vᵀHu over the first products that a solver takes anyway."""
-
-    def __init__(self, product: Product, name: str) -> None:
-        self._product, self._name = product, name
-        self._left, self._gain = _PRODUCTS_WATCHED, 0.0
-        self._last: tuple[Vector, Vector] | None = None
-
-    def __call__(self, v: Vector) -> Vector:
-        out = self._product(v)
-        if self._left and (length := norm(v)):
-            self._watch(v / length, out / length)
-        return out
-
-    def _watch(self, v: Vector, Hv: Vector) -> None:
-        self._left -= 1
-        self._gain = max(self._gain, norm(Hv))
-        # One direction twice shows nothing, and if it is a null vector the gain is mere rounding.
-        if self._last is not None and abs(dot(self._last[0], v)) < 1 - _ASYMMETRY:
-            u, Hu = self._last
-            skew = abs(dot(u, Hv) - dot(v, Hu))
-            if skew > _ASYMMETRY * self._gain:
-                raise ValueError(
-                    f"{self._name} must be symmetric, but uᵀ{self._name}v and vᵀ{self._name}u "
-                    f"differ by {skew / self._gain:.1e} of its norm"
-                )
-        self._last = (v, Hv) if self._left else None

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,43 +17,56 @@ from scipy.linalg.blas import dgemv, dsymv
 from .. import checks
 from ..blas import Matrix, Vector
 from . import matrices
-from .matrices import sparsetools
+from .kernels import csr_product
 from .stencil import find_stencil
-from .toeplitz import toeplitz_products
+from .toeplitz import Toeplitz, toeplitz_edges
 
 Product = Callable[[Vector], Vector]
 
 _ENTRIES_PER_WORKER = 500_000  # below this, waking a thread costs more than it saves
-_MOST_DIAGONALS = 9  # each takes a pass over the matrix to extract
 _LARGE = 300  # the order from which a dense matrix goes to SciPy's BLAS, as our vectors do
 
 
-def general_products(value: Any, name: str, workers: int) -> tuple[Any, Product, Product]:
-    """The checked matrix, v ↦ Av and u ↦ Aᵀu."""
+class Products(NamedTuple):
+    """A checked matrix, v ↦ Av and u ↦ Aᵀu."""
+
+    matrix: Any
+    forward: Product
+    adjoint: Product
+    literal: tuple[Product, Product] | None = None  # the plain pair, if those two use structure
+
+
+def general_products(value: Any, name: str, workers: int) -> Products:
     matrix = matrices.converted(value, name)
-    if convolutions := toeplitz_products(matrix):
-        return matrix, *convolutions
+    if edges := toeplitz_edges(matrix):
+        return Products(matrix, Toeplitz(*edges), Toeplitz(*edges[::-1]), _plain(matrix))
     if isinstance(matrices.finite(matrix, name), np.ndarray):
-        return matrix, _dense(matrix), _dense(matrix.T)
+        return Products(matrix, *_plain(matrix))
     if stencil := find_stencil(matrix):
-        return matrix, stencil.forward, stencil.transposed
-    transposed = _by_rows(matrix.T.tocsr(), workers) if workers > 1 else matrix.T.__matmul__
-    return matrix, _by_rows(matrix, workers), transposed
+        return Products(matrix, stencil.forward, stencil.transposed, _plain(matrix))
+    return Products(matrix, *_plain(matrix, workers))
 
 
-def symmetric_product(value: Any, name: str, workers: int) -> tuple[Any, Product]:
-    """The checked matrix and its product."""
-    matrix = matrices.explicit(value, name)
+def symmetric_products(value: Any, name: str, workers: int) -> Products:
+    matrix = matrices.symmetric(value, name)
+    dense = isinstance(matrix, np.ndarray)
+    plain = _dense(matrix, symmetric=True) if dense else _by_rows(matrix, workers)
+    if edges := toeplitz_edges(matrix):
+        fast: Product = Toeplitz(*edges)
+    elif not dense and (stencil := find_stencil(matrix)):
+        fast = stencil.forward
+    else:
+        return Products(matrix, plain, plain)
+    return Products(matrix, fast, fast, (plain, plain))
+
+
+def _plain(matrix: Any, workers: int = 1) -> tuple[Product, Product]:
     if isinstance(matrix, np.ndarray):
-        matrix = matrices.symmetrised(matrix, name, value)
-        if convolutions := toeplitz_products(matrix):
-            return matrix, convolutions[0]
-        return matrix, _dense(matrix, symmetric=True)
-    stencil = find_stencil(matrix)
-    if not stencil and workers == 1 and (banded := _by_diagonals(matrix)):
-        return matrix, banded
-    even = matrices.symmetrised(matrix, name, value)
-    return even, stencil.forward if stencil and even is matrix else _by_rows(even, workers)
+        return _dense(matrix), _dense(matrix.T)
+    forward = _by_rows(matrix, workers)
+    if isinstance(forward, _RowSplit):  # threads need the transpose by rows; its sums are the same
+        return forward, _by_rows(matrix.T.tocsr(), workers)
+    return forward, matrix.T.__matmul__
 
 
 def _dense(matrix: Matrix, symmetric: bool = False) -> Product:
@@ -66,47 +79,7 @@ def _dense(matrix: Matrix, symmetric: bool = False) -> Product:
 
 def _by_rows(matrix: Any, workers: int) -> Product:
     parts = min(workers, matrix.nnz // _ENTRIES_PER_WORKER)
-    if parts > 1:
-        return _RowSplit(matrix, parts)
-    if sparsetools is None:
-        return matrix.__matmul__
-    return _from_kernel(
-        sparsetools.csr_matvec, *matrix.shape, matrix.indptr, matrix.indices, matrix.data
-    )
-
-
-def _from_kernel(kernel: Callable[..., None], m: int, n: int, *arrays: Any) -> Product:
-    add = partial(kernel, m, n, *arrays)
-
-    def product(v: Vector) -> Vector:
-        if len(v) != n:  # the kernel would read past its end
-            raise ValueError(f"a product needs a vector of {n} entries, got {len(v)}")
-        out = np.zeros(m)
-        add(v, out)
-        return out
-
-    return product
-
-
-def _by_diagonals(matrix: Any) -> Product | None:
-    """A product without indices, if two rows show all the diagonals and these are symmetric."""
-    (m, n), indptr, indices = matrix.shape, matrix.indptr, matrix.indices
-    rows = n // 2, int(0.618 * n)
-    if sparsetools is None or m != n or len(indices) > _MOST_DIAGONALS * n:
-        return None
-    seen = {j - i for i in rows for j in indices[indptr[i] : indptr[i + 1]].tolist()}
-    offsets = sorted(seen | {-k for k in seen})
-    if not 0 < len(offsets) * n <= 1.2 * len(indices):
-        return None
-    bands = np.zeros((len(offsets), n))
-    for j, k in enumerate(offsets):
-        band = bands[j, max(k, 0) : n + min(k, 0)]
-        sparsetools.csr_diagonal(k, n, n, indptr, indices, matrix.data, band)
-        if k > 0 and band.tobytes() != bands[-1 - j, : n - k].tobytes():
-            return None
-    if np.count_nonzero(bands.view(np.int64)) != len(indices):  # integers count faster
-        return None
-    return _from_kernel(sparsetools.dia_matvec, n, n, len(offsets), n, np.array(offsets), bands)
+    return _RowSplit(matrix, parts) if parts > 1 else csr_product(matrix)
 
 
 def worker_count(workers: int) -> int:
@@ -123,15 +96,18 @@ class _RowSplit:
         cuts = np.searchsorted(matrix.indptr, np.linspace(0, matrix.nnz, parts + 1))
         cuts[-1] = self._size = matrix.shape[0]
         self._slices = [(slice(a, b), _rows(matrix, a, b)) for a, b in pairwise(cuts)]
-        self._pool = ThreadPoolExecutor(parts - 1)  # its threads end when it is collected
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # whose threads end when it is collected
 
     def __call__(self, v: Vector) -> Vector:
+        # A forked process inherits a pool but not its threads, and would wait for them for ever.
+        if (process := os.getpid()) not in self._pools:
+            self._pools = {process: ThreadPoolExecutor(len(self._slices) - 1)}
         out = np.empty(self._size)
 
         def fill(rows: slice, block: Any) -> None:
             out[rows] = block @ v
 
-        others = [self._pool.submit(fill, *part) for part in self._slices[1:]]
+        others = [self._pools[process].submit(fill, *part) for part in self._slices[1:]]
         fill(*self._slices[0])
         for other in others:
             other.result()

@@ -1,47 +1,62 @@
-"""Dense matrices that are a convolution, as many integral equations give. They go by FFT."""
+"""Dense matrices that are a convolution, as many integral equations give.
 
-from collections.abc import Callable
-from functools import partial
+Cut into square blocks, such a matrix repeats one block along each diagonal. So a product is one
+small matrix-matrix product per diagonal of blocks, from cache rather than from memory. It
+multiplies the matrix's own entries, and is as accurate in each entry as the plain product. An FFT
+is not: it spreads the rounding of the largest entry over all.
+"""
+
 from typing import Any
 
 import numpy as np
-from scipy.fft import next_fast_len
-from scipy.fftpack import rfft
-from scipy.fftpack.convolve import convolve_z
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.blas import dgemm
 
-from ..blas import Vector, all_finite
+from ..blas import Matrix, Vector, all_finite
 
-_SMALLEST = 700  # below this order the plain product is as fast
+_BLOCK = 64  # a block stays in the fastest cache
+_SMALLEST = 12 * _BLOCK  # with fewer blocks to a side, each is reused too little to gain
 
 
-def toeplitz_products(
-    matrix: Any,
-) -> tuple[Callable[[Vector], Vector], Callable[[Vector], Vector]] | None:
-    """v ↦ Av and u ↦ Aᵀu, if A is dense and finite, and each row is the one above, shifted."""
+class Toeplitz:
+    """v ↦ Av, for the matrix with this first column and first row."""
+
+    def __init__(self, column: Vector, row: Vector) -> None:
+        self._m, self._n, p = len(column), len(row), _BLOCK
+        self._down, self._across = down, across = -(-self._m // p), -(-self._n // p)
+        # Entry (i, j) of the matrix, padded to whole blocks, is diagonals[i − j + across·p − 1].
+        padding = across * p - self._n, down * p - self._m
+        diagonals = np.pad(np.concatenate([row[:0:-1], column]), padding)
+        strip = sliding_window_view(diagonals, p)[:, ::-1]
+        # Each term: a block, and the pieces of v and of the product that it joins.
+        self._terms: list[tuple[Matrix, slice, slice]] = []
+        for k, block in enumerate(np.split(strip, down + across - 1), 1 - across):
+            if block.any():
+                first, last = max(-k, 0), min(across, down - k)
+                term = np.asfortranarray(block), slice(first, last), slice(first + k, last + k)
+                self._terms.append(term)
+
+    def __call__(self, v: Vector) -> Vector:
+        padded, out = np.zeros(self._across * _BLOCK), np.zeros(self._down * _BLOCK)
+        padded[: self._n] = v
+        pieces, sums = padded.reshape(-1, _BLOCK).T, out.reshape(-1, _BLOCK).T
+        for block, source, target in self._terms:
+            dgemm(1.0, block, pieces[:, source], 1.0, sums[:, target], 0, 0, 1)  # in place
+        return out[: self._m]
+
+
+def toeplitz_edges(matrix: Any) -> tuple[Vector, Vector] | None:
+    """The first column and row of a large, dense and finite Toeplitz matrix; otherwise None."""
     m, n = matrix.shape
     if min(m, n) < _SMALLEST or not isinstance(matrix, np.ndarray):
         return None
     if not matrix.flags.c_contiguous:
-        flipped = toeplitz_products(matrix.T)
-        return flipped and flipped[::-1]
+        flipped = toeplitz_edges(matrix.T)
+        return flipped and (flipped[1], flipped[0])
     if not np.array_equal(matrix[m // 2, 1:], matrix[m // 2 - 1, :-1]):
         return None
     # Each entry against the one above and to its left; in the first column that wraps around.
-    column, flat = matrix[:, 0].copy(), matrix.ravel()
+    column, row, flat = matrix[:, 0].copy(), matrix[0], matrix.ravel()
     if np.count_nonzero(flat[n + 1 :] != flat[: -n - 1]) > np.sum(column[2:] != matrix[:-2, -1]):
         return None
-    # FFTPACK's packed transforms, since `convolve_z` does a whole product in one call.
-    period = 2 * next_fast_len((m + n) // 2, real=True)
-    packed = rfft(np.concatenate([column, np.zeros(period - m - n + 1), matrix[0, :0:-1]])) / period
-    if not all_finite(packed):
-        return None
-    real, imaginary = packed.copy(), np.zeros(period)
-    real[2:-1:2] = packed[1:-1:2]
-    imaginary[1:-1:2], imaginary[2:-1:2] = packed[2:-1:2], -packed[2:-1:2]
-
-    def convolve(imaginary: Vector, size: int, v: Vector) -> Vector:
-        padded = np.zeros(period)
-        padded[: len(v)] = v
-        return convolve_z(padded, real, imaginary, True)[:size]
-
-    return partial(convolve, imaginary, m), partial(convolve, -imaginary, n)
+    return (column, row) if all_finite(column) and all_finite(row) else None
