@@ -16,7 +16,7 @@ import lstrs
 import regtools
 
 IMPORT = """
-import time, scipy.fft, scipy.fftpack, scipy.linalg, scipy.optimize, scipy.sparse.linalg
+import time, scipy.fft, scipy.linalg, scipy.optimize, scipy.sparse.linalg
 start = time.perf_counter()
 import lstrs
 print(time.perf_counter() - start)

@@ -4,6 +4,7 @@ from . import _moved  # noqa: F401
 from ._core.result import Iteration, Result, Status
 from ._inverse import Curve, RegularisationWarning, TikhonovResult, difference_matrix, tikhonov
 from ._least_squares import (
+    AdjointCheck,
     LeastSquaresPath,
     Request,
     check_adjoint,
@@ -31,6 +32,7 @@ from ._study import Comparison, Diagnosis, compare, diagnose
 from ._version import __version__
 
 __all__ = [
+    "AdjointCheck",
     "Comparison",
     "Curve",
     "Diagnosis",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.lapack import dgesdd
 
 from .blas import Matrix, Vector
 from .memory import require_memory
@@ -50,9 +51,13 @@ def decompose(A: Matrix | Kronecker) -> Decomposition:
 
 
 def svd(A: Matrix, full: bool = False) -> Any:
+    if 0 < A.size <= 1000:  # a wrapper would double the time
+        U, s, Vt, info = dgesdd(A, full_matrices=full)
+        if not info:
+            return U, s, Vt
     try:
-        return scipy.linalg.svd(A, full_matrices=full)
-    except scipy.linalg.LinAlgError:  # divide and conquer fails, rarely, where QR does not
+        return np.linalg.svd(A, full_matrices=full)
+    except np.linalg.LinAlgError:  # divide and conquer fails, rarely, where QR does not
         return scipy.linalg.svd(A, full_matrices=full, lapack_driver="gesvd")
 
 

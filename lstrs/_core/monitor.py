@@ -2,12 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
 from . import checks
 from .result import Iteration, Status
 
 Callback = Callable[[Iteration], object]
+
+GROSS_MISMATCH = 1e-4
+"""More error in a transpose than products in single precision can explain."""
+
+RUN_OPTIONS = "rtol", "atol", "max_products", "max_iterations", "time_limit", "callback", "verbose"
 
 
 class Interrupted(Exception):
@@ -22,7 +29,8 @@ class Monitor:
     """Checks the options that all solvers share, and says when a run must end.
 
     The operator calls `spend` before each product; a solver calls `check_limits` before each
-    iteration and `record` after it. All three may raise `Interrupted`, which the solver catches.
+    iteration and `record` after it. All three may raise `Interrupted`, which the run catches.
+    `mismatch` is the relative error that the transposed products have shown so far.
     """
 
     def __init__(
@@ -40,16 +48,27 @@ class Monitor:
         self.atol = checks.number(atol, "atol", at_least=0)
         self.max_products = _limit(max_products, "max_products")
         self.max_iterations = _limit(max_iterations, "max_iterations")
-        self.deadline, self._timed = math.inf, time_limit is not None
-        if self._timed:
+        self.deadline = math.inf
+        if time_limit is not None:
             seconds = checks.number(time_limit, "time_limit", at_least=0, infinite=True)
             self.deadline = time.monotonic() + seconds
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a function of one Iteration, got {callback!r}")
         self.callback = callback
         self.verbose = verbose if isinstance(verbose, bool) else checks.count(verbose, "verbose", 0)
-        self.products = 0
+        self.products, self.mismatch = 0, 0.0
         self.history: list[Iteration] = []
+        self._accounted = 0, 0
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Monitor":
+        """From a solver's arguments, of which it picks its own."""
+        return cls(**{name: options[name] for name in RUN_OPTIONS if name in options})
+
+    @property
+    def watched(self) -> bool:
+        """Whether anyone sees the iterations as they happen."""
+        return bool(self.callback or self.verbose)
 
     @property
     def remaining(self) -> float:
@@ -61,6 +80,20 @@ class Monitor:
         if self.products >= self.max_products:
             raise Interrupted(Status.PRODUCT_LIMIT)
         self.products += 1
+
+    @contextmanager
+    def reserve(self, products: int) -> Iterator[None]:
+        """Hold back part of the budget for what must follow."""
+        self.max_products -= products
+        try:
+            yield
+        finally:
+            self.max_products += products
+
+    def account(self) -> tuple[int, tuple[Iteration, ...]]:
+        """The products and the history since the last call, for one result."""
+        (products, rows), self._accounted = self._accounted, (self.products, len(self.history))
+        return self.products - products, tuple(self.history[rows:])
 
     def cap_iterations(self, default: int) -> None:
         """Bound the run if the user has not."""
@@ -93,11 +126,13 @@ class Monitor:
         """Interrupt the run if it may not begin another iteration."""
         if len(self.history) >= self.max_iterations:
             raise Interrupted(Status.ITERATION_LIMIT)
-        if self._timed:
-            self.check_time()
+        self.check_time()
 
     def check_time(self) -> None:
-        if time.monotonic() >= self.deadline:
+        """The same for an inner loop, whose steps do not count as iterations."""
+        if self.mismatch > GROSS_MISMATCH:
+            raise Interrupted(Status.WRONG_ADJOINT)
+        if self.deadline < math.inf and time.monotonic() >= self.deadline:
             raise Interrupted(Status.TIME_LIMIT)
 
     def log(self, message: object, level: int = 1) -> None:

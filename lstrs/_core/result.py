@@ -74,6 +74,12 @@ class Status(StrEnum):
         "The eigensolver did not find the lowest eigenpair; raise max_vectors or try another.",
     )
     UNBOUNDED = "unbounded", False, "The objective has no lower bound; constrain it more."
+    OUT_OF_RANGE = (
+        "out_of_range",
+        False,
+        "The multiplier or the objective is beyond the range of floating point; rescale the "
+        "problem, or change its units.",
+    )
     WRONG_ADJOINT = (
         "wrong_adjoint",
         False,
@@ -150,6 +156,8 @@ class Result:
     @property
     def message(self) -> str:
         """The status in words, with what to try next after a failure."""
+        if self.status is Status.STALLED and not math.isnan(self.kkt):
+            return f"{self.status.message} The relative residual reached is {self.kkt:.1e}."
         return self.status.message
 
     def _figures(self) -> dict[str, float | None]:

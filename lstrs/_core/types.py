@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import sparray, spmatrix
 
 from .blas import Vector
+from .checks import Seed as Seed
 
 
 class SupportsMatvec(Protocol):
@@ -28,6 +28,3 @@ SymmetricLike: TypeAlias = MatrixLike | _Function
 
 OperatorLike: TypeAlias = MatrixLike | tuple[_Function, _Function]
 """One of those, or the pair of functions v ↦ Av and u ↦ Aᵀu."""
-
-Seed: TypeAlias = int | np.random.Generator | None
-"""An integer gives the same numbers each time, a generator is drawn from, and None draws afresh."""

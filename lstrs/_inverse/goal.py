@@ -1,24 +1,22 @@
-"""What fixes the multiplier, and the root search for a radius or a noise norm."""
+"""What fixes the multiplier, and what a method hands back."""
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
 
 from .._core import checks
 from .._core.blas import Vector
 from .._core.result import Status
+from .._multiplier.search import HIGHEST, Search
+from .._multiplier.targets import Ball, Misfit
 from .rules.criteria import RULES, Rule
-from .rules.path import Path, Point
+from .rules.path import SolutionPath
 from .rules.survey import Survey
 
-_STEP = math.log(10)
 
-
-class Outcome(NamedTuple):
+class Found(NamedTuple):
     """What a method found. `failure` says why it stopped short, if it did."""
 
     x: Vector
@@ -26,6 +24,12 @@ class Outcome(NamedTuple):
     survey: Survey | None = None
     failure: Status | None = None
     interior_optimum: bool = True
+    ambiguous: bool = False  # whether A and L share a null vector
+    slope: float = 0.0  # ‖Aᵀ(b − A·prior)‖, if the method has it
+
+    @property
+    def status(self) -> Status:
+        return self.failure or Status.CONVERGED
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,6 @@ class Goal:
     def is_bound(self) -> bool:
         return self.kind in ("radius", "noise_norm")
 
-    def excess(self, point: Point) -> float:
-        """A function that rises with μ, and is zero where the radius or the noise norm is met."""
-        reached, sign = (point.norm, -1) if self.kind == "radius" else (point.misfit, 1)
-        return sign * (math.log(max(reached, 1e-300)) - math.log(max(self.value, 1e-300)))
-
     def admits_limit(self, misfit: float) -> bool:
         """Whether the answer is the limit μ → ∞, which has this misfit."""
         if self.kind == "noise_norm":
@@ -56,11 +55,11 @@ class Goal:
 
     def multiplier(
         self,
-        path: Path,
+        path: SolutionPath,
         guess: float = 0.0,
         tolerance: float = 1e-14,
         span: tuple[float, float] = (1e-34, 1e300),
-        step: float = _STEP,
+        step: float = math.log(10),
     ) -> float:
         """The μ that meets a goal other than a rule; 0 or ∞ if it lies beyond span·scale.
 
@@ -69,24 +68,11 @@ class Goal:
         """
         if self.kind == "multiplier":
             return self.value
-        tried: dict[float, float] = {}
-
-        @cache
-        def excess(t: float) -> float:
-            tried[t] = self.excess(path.point(math.exp(t)))
-            return tried[t]
-
-        low, high = (math.log(end) + math.log(path.scale) for end in span)
-        t = math.log(guess if 0 < guess < math.inf else path.scale)
-        step = -step if excess(t) > 0 else step
-        while excess(t + step) * step < 0:
-            t, step = t + step, math.copysign(min(4 * abs(step), _STEP), step)
-            if not low < t < min(high, 700):  # exp(710) overflows
-                return 0.0 if step < 0 else math.inf
-        scipy.optimize.brentq(excess, t, t + step, xtol=tolerance, disp=False)
-        if self.kind == "radius":
-            return math.exp(min(t for t, value in tried.items() if value >= 0))
-        return math.exp(max(t for t, value in tried.items() if value <= 0))
+        target, side = (Ball(self.value), 1) if self.kind == "radius" else (Misfit(self.value), -1)
+        low, high = max(span[0] * path.scale, 1 / HIGHEST), min(span[1] * path.scale, HIGHEST)
+        search = Search(path.point, target, low, high, tolerance, side, step)
+        search.run(guess if 0 < guess < math.inf else path.scale)
+        return 0.0 if search.high == low else math.inf if search.low == high else search.mu
 
 
 def goals(count: int, rule: str | None, **values: Any) -> list[Goal]:
@@ -97,7 +83,8 @@ def goals(count: int, rule: str | None, **values: Any) -> list[Goal]:
     if given in ([], ["rule"]):
         return [Goal(checks.choice("robust_gcv" if rule is None else rule, "rule", RULES))] * count
     kind = given[0]
-    each = list(np.ravel(values[kind])) if np.ndim(values[kind]) else [values[kind]] * count
+    value = checks.native(values[kind], kind)
+    each = list(np.ravel(value)) if np.ndim(value) else [value] * count
     if len(each) != count:
         raise ValueError(
             f"{kind} must be a number, or one for each of the {count} right-hand sides; "

@@ -1,26 +1,26 @@
 """The problem min ‖W(Ax − b)‖² + μ‖L(x − prior)‖², checked, and with W folded into A and b."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._core import checks
 from .._core.blas import Matrix, Vector, norm
 from .._core.decomposition import COPIES
-from .._core.monitor import Monitor
-from .._core.operators import Operator, as_operator
+from .._core.monitor import Interrupted, Monitor
+from .._core.operators import Operator, as_operator, is_operator
+from .._core.operators.adjoint import watched
 from .._core.operators.structured import Kronecker
+from .._core.operators.weights import acting_on, as_weights
+from .._core.result import Status
 
 _RANGE = 1e153
 
 
 @dataclass(frozen=True)
-class Options:
+class Resources:
     """What every method is told. The monitor holds `rtol` and the limits.
 
     The search for a radius or a noise norm gives up once ‖r‖·‖Lx‖ has grown by `futile_growth`
@@ -32,23 +32,14 @@ class Options:
     seed: int | None
     futile_growth: float = math.inf
 
-    @contextmanager
-    def reserve(self, products: int) -> Iterator[None]:
-        """Hold back part of the budget for what must follow."""
-        self.monitor.max_products -= products
-        try:
-            yield
-        finally:
-            self.monitor.max_products += products
 
-
-class Problem:
+class InverseProblem:
     """`A` and `data` are weighted. `L` is None for the identity; `L_norm` estimates its norm."""
 
     def __init__(
-        self, A: Any, b: Any, L: Any, prior: Any, weights: Any, options: Options, workers: int
+        self, A: Any, b: Any, L: Any, prior: Any, weights: Any, options: Resources, workers: int
     ) -> None:
-        self.data = _columns(b, "b")
+        self.data, self.monitor = _columns(b, "b"), options.monitor
         rows, rng = len(self.data[0]), checks.generator(options.seed)
         self.A = self._plain = as_operator(
             A, "A", rows=rows, monitor=options.monitor, workers=workers
@@ -56,7 +47,9 @@ class Problem:
         n = self.A.shape[1]
         self.kronecker = A if isinstance(A, Kronecker) and weights is None else None
         self.explicit = self.A.matrix is not None
-        self._W = W = None if weights is None else _weights(weights, rows)
+        if not is_operator(weights) and np.shape(weights) == (1, rows):  # a row, like b
+            weights = checks.vector(weights, "weights")
+        self._W = W = as_weights(weights, rows)
         if W is not None:
             plain = self._plain
             self.A = Operator(
@@ -66,9 +59,14 @@ class Problem:
                 lambda u: plain.apply_transpose(W.apply_transpose(u)),
             )
             self.data = [W.apply(column) for column in self.data]
-        for column in self.data:
-            squared(norm(column), "b")
-        self.L = None if L is None else _acting_on(L, "L", n, "as A has")
+        self.L = None if L is None else acting_on(L, "L", n, "as A has")
+        # Only a transpose that the user wrote can be wrong.
+        probes = rng.spawn(1)[0]
+        if not (self.explicit or isinstance(A, Kronecker)) or (W and W.matrix is None):
+            self.A = watched(self.A, options.monitor, probes)
+        if self.L is not None and self.L.matrix is None:
+            self.L = watched(self.L, options.monitor, probes)
+        self.literal = self._plain.literal
         self.L_norm = 1.0 if self.L is None else gain(self.L, rng)
         if not self.L_norm:
             raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
@@ -92,10 +90,10 @@ def gain(A: Operator, rng: np.random.Generator) -> float:
     return norm(A.apply_transpose(u / norm(u))) if u.any() else 0.0
 
 
-def squared(size: float, name: str) -> float:
+def squared(size: float) -> float:
     """The square of a norm, in whose units the objective or the multiplier must be stated."""
     if size and not 1 / _RANGE < size < _RANGE:
-        raise ValueError(f"the norm of {name}, {size:.0e}, cannot be squared; change its units")
+        raise Interrupted(Status.OUT_OF_RANGE)
     return size * size
 
 
@@ -116,29 +114,3 @@ def _priors(prior: Any, n: int, count: int) -> list[Vector]:
         shapes = f"{n} entries" if count == 1 else f"shape ({n},) or ({n}, {count})"
         raise ValueError(f"prior must have {shapes}, like x; got shape {np.shape(prior)}")
     return priors * (count // len(priors))
-
-
-def _weights(weights: Any, rows: int) -> Operator:
-    """W. A datum of zero weight is dropped, so that the rules do not count it."""
-    if not (hasattr(weights, "matvec") or _is_pair(weights)):
-        shape = (
-            weights.shape if sp.issparse(weights) else checks.real_array(weights, "weights").shape
-        )
-        if len(shape) != 2 or min(shape) <= 1:
-            w = checks.vector(weights, "weights", rows)
-            if w.min() < 0 or not w.any():
-                raise ValueError(f"weights must be ≥ 0 and not all 0, but the least is {w.min():g}")
-            weights = sp.diags_array(w, format="csr")[np.flatnonzero(w)]
-    return _acting_on(weights, "weights", rows, "one for each entry of b")
-
-
-def _acting_on(value: Any, name: str, columns: int, reason: str) -> Operator:
-    rows = np.size(value[0](np.zeros(columns))) if _is_pair(value) else None
-    operator = as_operator(value, name, rows=rows)
-    if operator.shape[1] != columns:
-        raise ValueError(f"{name} must have {columns} columns, {reason}; got {operator.shape}")
-    return operator
-
-
-def _is_pair(value: Any) -> bool:
-    return isinstance(value, tuple | list) and len(value) == 2 and all(map(callable, value))

@@ -2,15 +2,18 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.monitor import Callback, Monitor
+from .._core.options import RESOURCES, documented
+from .._core.options import max_vectors as checked_vectors
+from .._core.types import OperatorLike, Seed
 from . import verdict
 from .goal import goals
-from .problem import Options, Problem
+from .problem import InverseProblem, Resources
 from .result import RegularisationWarning, TikhonovResult, side_by_side
 from .rules.survey import noisy_growth
 from .solver import METHODS, Solver
@@ -18,17 +21,18 @@ from .solver import METHODS, Solver
 _ITERATIONS = 5000
 
 
+@documented(RESOURCES)
 def tikhonov(
-    A: Any,
-    b: Any,
+    A: OperatorLike,
+    b: ArrayLike,
     *,
-    radius: Any = None,
-    noise_norm: Any = None,
-    multiplier: Any = None,
+    radius: ArrayLike | None = None,
+    noise_norm: ArrayLike | None = None,
+    multiplier: ArrayLike | None = None,
     rule: str | None = None,
-    L: Any = None,
-    prior: Any = None,
-    weights: Any = None,
+    L: OperatorLike | None = None,
+    prior: ArrayLike | None = None,
+    weights: OperatorLike | None = None,
     nonnegative: bool = False,
     method: str = "auto",
     rtol: float = 1e-6,
@@ -36,7 +40,7 @@ def tikhonov(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     max_vectors: int | None = None,
-    seed: int | None = 0,
+    seed: Seed = 0,
     workers: int = 1,
     callback: Callback | None = None,
     verbose: int = 0,
@@ -49,6 +53,7 @@ def tikhonov(
     Parameters
     ----------
     A : matrix, linear operator, or pair of functions (A, Aᵀ)
+        The model, of any shape and rank.
     b : array_like, (m,) or (m, k)
         The data. Each of k columns is a problem of its own, with its own μ; then `radius`,
         `noise_norm`, `multiplier` and `prior` may be given for all or for each.
@@ -60,11 +65,12 @@ def tikhonov(
     multiplier : float, optional
         μ itself, which is the square of Hansen's λ.
     rule : {"robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
+        The criterion that chooses μ from the data.
     L : matrix, linear operator or pair of functions, optional
         Of any height and rank; the identity by default. See `difference_matrix`.
     prior : array_like or float, optional
         What x is drawn towards; zero by default.
-    weights : vector, matrix or linear operator, optional
+    weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
     nonnegative : bool
         Also demand x ≥ 0. A rule then chooses μ on the problem without that bound.
@@ -81,10 +87,7 @@ def tikhonov(
     max_vectors : int, optional
         How many Krylov vectors to store; a second pass regenerates the rest. The probes of a
         GCV rule may store as many again.
-    seed : int or None
-        For the random probes that estimate the traces of the GCV rules.
-    workers : int
-        Threads for the products of a large sparse A.
+    %(options)s
     callback : callable, optional
         Gets each `Iteration`, and stops the solver by returning true.
     verbose : int
@@ -108,24 +111,17 @@ def tikhonov(
     --------
     >>> A, b, x = regtools.phillips(200)
     >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01))
+    >>> bool(np.linalg.norm(result.x - x) < 0.05 * np.linalg.norm(x))
+    True
     """
     method = checks.choice(method, "method", ("auto", *METHODS))
     if not isinstance(nonnegative, bool | np.bool_):
         raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
     if method == "lstrs" and (radius is None or nonnegative):
         raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
-    monitor = Monitor(
-        rtol=rtol,
-        max_products=max_products,
-        max_iterations=max_iterations,
-        time_limit=time_limit,
-        callback=callback,
-        verbose=verbose,
-    )
-    if max_vectors is not None:
-        checks.count(max_vectors, "max_vectors", at_least=0)
-    options = Options(monitor, max_vectors, seed)
-    problem = Problem(A, b, L, prior, weights, options, workers)
+    monitor = Monitor.of(locals())
+    options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed))
+    problem = InverseProblem(A, b, L, prior, weights, options, workers)
     if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
         options = replace(options, futile_growth=noisy_growth(general=L is not None))
     count = len(problem.data)
@@ -134,10 +130,9 @@ def tikhonov(
     for j, column in enumerate(zip(problem.data, problem.priors, aims, strict=True)):
         if max_iterations is None:
             monitor.max_iterations = len(monitor.history) + _ITERATIONS
-        with options.reserve(verdict.PRODUCTS * (count - 1 - j)):
+        with options.monitor.reserve(verdict.PRODUCTS * (count - 1 - j)):
             parts.append(solver.solve(*column))
     result = parts[0] if count == 1 else side_by_side(parts)
-    monitor.log(result)
     for doubt in result.warnings:
         warnings.warn(doubt, RegularisationWarning, stacklevel=2)
     return result

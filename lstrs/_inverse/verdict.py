@@ -1,88 +1,111 @@
-"""A solution's figures and status, recomputed from the problem as it was given."""
+"""One right-hand side as a problem for the run: its figures, recomputed from what was given."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from .._core.blas import ROUNDING, Vector, dot, norm
+from .._core.blas import ROUNDING, Vector, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
-from .goal import Goal, Outcome
-from .methods.projection import SKEW
-from .problem import Problem
-from .rules.path import Point
+from .._core.run import Evidence, Problem
+from .goal import Found, Goal
+from .problem import InverseProblem
+from .result import TikhonovResult
+from .rules.warnings import doubts
 
 PRODUCTS = 4
-"""The most that `measure` takes."""
+"""The most that `verify` takes."""
 
 _MISS = 1e-4  # by how much, relatively, a radius or a noise norm may be missed
 
 
-class Figures(NamedTuple):
+@dataclass(kw_only=True)
+class TikhonovEvidence(Evidence):
+    """`beyond` says that even the limit of the path does not reach the radius or noise norm."""
+
+    found: Found
     misfit: float
     x_norm: float
     kkt: float = math.nan
-    objective: float = math.nan
-    fault: Status | None = None
-    uncertainty: Point = Point(0.0, 0.0)  # of the misfit and the norm
+    beyond: bool = False
 
 
-def measure(
-    problem: Problem, b: Vector, prior: Vector, found: Outcome, nonnegative: bool, rtol: float
-) -> Figures:
-    """The figures of x, and a fault if its gradient belies the method's own estimate."""
-    A, x, mu = problem.A, found.x, found.multiplier
-    y = problem.penalised(x - prior)
-    try:
-        residual = b - A.apply(x)
-        start = b - A.apply(prior) if prior.any() else b
-        descent, first = A.apply_transpose(residual), A.apply_transpose(start)
-    except Interrupted:
-        return Figures(math.nan, norm(y), fault=Status.PRODUCT_LIMIT)
-    misfit, size = norm(residual), norm(y)
-    vague = Point(
-        ROUNDING * (norm(b) + norm(start)), max(rtol, ROUNDING) * problem.L_norm * norm(x)
-    )
-    if mu == math.inf:
-        return Figures(misfit, size, math.nan if found.failure else 0.0, misfit**2, None, vague)
-    pairs = ((descent, misfit), (first, norm(start)), (b - residual, norm(x)))
-    gain = max(norm(image) / (length or 1.0) for image, length in pairs)
-    skew = abs(dot(x, first) - dot(b - residual, start))
-    descent -= mu * problem.penalised_transpose(y)
-    gradient = norm(np.where((x > 0) | (descent > 0), descent, 0) if nonnegative else descent)
-    stiffness = mu * problem.L_norm
-    terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (norm(x) + norm(prior))
-    fault = None
-    if skew > SKEW * gain * norm(x) * norm(start) + ROUNDING * norm(b) * norm(start):
-        fault = Status.WRONG_ADJOINT
-    elif gradient > 10 * rtol * (norm(first) + stiffness * size) + 10 * ROUNDING * terms:
-        fault = Status.STALLED
-    return Figures(
-        misfit, size, gradient / (norm(first) or 1.0), misfit**2 + mu * size**2, fault, vague
-    )
+@dataclass
+class Column(Problem[Found, TikhonovEvidence, TikhonovResult]):
+    problem: InverseProblem
+    b: Vector
+    prior: Vector
+    goal: Goal
+    nonnegative: bool
 
+    def __post_init__(self) -> None:
+        self.monitor = self.problem.monitor
 
-def judge(goal: Goal, found: Outcome, figures: Figures, rtol: float) -> Status:
-    """The status, or an error if the goal cannot be met."""
-    if failure := found.failure or figures.fault:
-        return failure
-    if not goal.is_bound:
-        return Status.CONVERGED
-    mu, bounded = found.multiplier, goal.kind == "radius"
-    excess = (figures.x_norm if bounded else figures.misfit) - goal.value
-    slack = figures.uncertainty.norm if bounded else figures.uncertainty.misfit
-    slack += max(_MISS, 10 * rtol) * goal.value
-    if 0 < mu < math.inf and abs(excess) > slack:
-        return Status.STALLED
-    if excess > slack and bounded:
-        raise ValueError(
-            f"no x ≥ 0 lies within radius = {goal.value:.6g} of the prior; the smallest radius "
-            f"possible is {figures.x_norm:.6g}"
+    def verify(self, candidate: Found) -> TikhonovEvidence:
+        problem, b, prior, x, mu = self.problem, self.b, self.prior, *candidate[:2]
+        A, y, rtol = problem.A, problem.penalised(x - prior), self.monitor.rtol
+        size = norm(y)
+        seen = TikhonovEvidence(
+            residual=0, allowed=0, found=candidate, misfit=math.nan, x_norm=size
         )
-    if excess > slack:
-        raise ValueError(
-            f"noise_norm = {goal.value:.6g} cannot be reached: the smallest misfit possible is "
-            f"{figures.misfit:.6g}"
+        try:
+            with problem.literal():
+                residual = b - A.apply(x)
+                start = b - A.apply(prior) if prior.any() else b
+                seen.misfit = misfit = norm(residual)
+                if mu < math.inf:
+                    descent = A.apply_transpose(residual)
+                    slope = candidate.slope or norm(A.apply_transpose(start))
+        except Interrupted:
+            return replace(seen, fault=Status.PRODUCT_LIMIT)
+        if self.goal.is_bound and not candidate.failure:
+            bounded = self.goal.kind == "radius"
+            excess = (size if bounded else misfit) - self.goal.value
+            vague = max(rtol, ROUNDING) * problem.L_norm * norm(x)
+            slack = vague if bounded else ROUNDING * (norm(b) + norm(start))
+            slack += max(_MISS, 10 * rtol) * self.goal.value
+            seen.beyond = excess > slack
+            seen.fault = Status.STALLED if 0 < mu < math.inf and abs(excess) > slack else None
+        if mu == math.inf:
+            return replace(seen, kkt=math.nan if candidate.failure else 0.0)
+        pairs = ((norm(descent), misfit), (slope, norm(start)), (norm(b - residual), norm(x)))
+        gain, stiffness = (
+            max(image / (length or 1.0) for image, length in pairs),
+            mu * problem.L_norm,
         )
-    return Status.CONVERGED if not bounded else Status.BOUNDARY if mu else Status.INTERIOR
+        descent -= mu * problem.penalised_transpose(y)
+        if self.nonnegative:
+            descent[(x <= 0) & (descent <= 0)] = 0
+        terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (
+            norm(x) + norm(prior)
+        )
+        seen.residual, seen.kkt = norm(descent), norm(descent) / (slope or 1.0)
+        seen.allowed = 10 * rtol * (slope + stiffness * size) + 10 * ROUNDING * terms
+        return seen
+
+    def result(self, evidence: TikhonovEvidence, status: Status, **record: Any) -> TikhonovResult:
+        found, goal, misfit, size = evidence.found, self.goal, evidence.misfit, evidence.x_norm
+        if status.success and evidence.beyond:
+            raise ValueError(
+                f"no x ≥ 0 lies within radius = {goal.value:.6g} of the prior; the smallest radius "
+                f"possible is {size:.6g}"
+                if goal.kind == "radius"
+                else f"noise_norm = {goal.value:.6g} cannot be reached: the smallest misfit "
+                f"possible is {misfit:.6g}"
+            )
+        mu = found.multiplier
+        if status.success and goal.kind == "radius":
+            status = Status.BOUNDARY if mu else Status.INTERIOR
+        result = TikhonovResult(
+            x=found.x,
+            multiplier=mu,
+            objective=misfit * misfit + (mu * size * size if mu < math.inf else 0.0),
+            misfit=misfit,
+            x_norm=size,
+            kkt=evidence.kkt,
+            status=status,
+            rule=goal.kind,
+            curve=None if found.survey is None else found.survey.curve(),
+            **record,
+        )
+        return replace(result, warnings=tuple(doubts(result, found, self.problem.L is not None)))

@@ -1,19 +1,20 @@
-"""Stored Krylov vectors."""
+"""Stored vectors, and the orthogonalisation against them."""
 
 import mmap
 from collections.abc import Iterator
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import daxpy, dcopy, ddot, dscal
 
-from .._core import checks
 from .._core.blas import Matrix, Vector, accumulate, project, scatter
 from .._core.memory import total_memory
+from .metric import EUCLIDEAN, Metric
 
 _FIRST_BLOCK = 32
 _CACHED = 2000  # up to this length two BLAS calls are quicker than one of NumPy's
-_LONG, _LONG_BLOCK = 2**19, 4
+_HUGE_PAGES = 2**19  # the length from which NumPy asks for huge pages
 _WEIGHTS = tuple((scatter(1009) + np.sign(scatter(1009)) / 2).tolist())
 
 
@@ -23,7 +24,7 @@ def vector_limit(max_vectors: int | None, length: int) -> int:
     The default never takes more than a quarter of the machine's memory.
     """
     if max_vectors is not None:
-        return checks.count(max_vectors, "max_vectors", at_least=0)
+        return max_vectors
     return min(max(2**30 // (8 * length), 128), total_memory() // (32 * length))
 
 
@@ -35,6 +36,14 @@ def sweep_limit(length: int) -> int:
     return max(256, 2**21 // length)
 
 
+class Remainder(NamedTuple):
+    """What is left of an orthogonalised vector: its norm, its image under M⁻¹, and what went."""
+
+    length: float
+    primal: Vector
+    removed: Vector
+
+
 class Basis:
     """Up to `limit` vectors, in blocks, so that growth copies nothing."""
 
@@ -42,6 +51,13 @@ class Basis:
         self.length, self.limit, self.size = length, limit, 0
         self._blocks: list[Matrix] = []
         self._free: Iterator[Vector] = iter(())
+
+    @classmethod
+    def over(cls, rows: Matrix) -> "Basis":
+        """A full basis that uses these rows as they are."""
+        basis = cls(rows.shape[1], len(rows))
+        basis._blocks, basis.size = [rows], len(rows)
+        return basis
 
     def append(self, v: Vector, factor: float) -> Vector:
         """Store factor·v, and return the stored vector. The caller checks `size < limit`."""
@@ -56,12 +72,12 @@ class Basis:
 
     def _new_block(self) -> Matrix:
         room = self.limit - self.size
-        if self.length < _LONG or not hasattr(mmap, "MAP_POPULATE"):
+        if self.length < _HUGE_PAGES or not hasattr(mmap, "MAP_POPULATE"):
             return np.empty((min(max(self.size, _FIRST_BLOCK), room), self.length))
         # Touching new memory costs more than the whole step. NumPy asks for huge pages, which in
         # a virtual machine can be ten times slower when fresh; these come at a steady price.
         flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE
-        pages = mmap.mmap(-1, 8 * self.length * min(_LONG_BLOCK, room), flags=flags)
+        pages = mmap.mmap(-1, 8 * self.length * min(4, room), flags=flags)
         return np.frombuffer(pages).reshape(-1, self.length)
 
     def __getitem__(self, index: int) -> Vector:
@@ -79,6 +95,26 @@ class Basis:
             return accumulate(weights, self._blocks[0][: len(weights)], out)
         for first, rows in self._leading(len(weights)):
             accumulate(weights[first : first + len(rows)], rows, out)
+
+    def orthogonalise(
+        self, v: Vector, metric: Metric = EUCLIDEAN, count: int | None = None
+    ) -> Remainder:
+        """Take the first `count` directions out of v, in place. The length is 0 if they span it.
+
+        A pass is repeated while much of v cancels (Daniel, Gragg, Kaufman and Stewart). Near the
+        numerical rank, twice is not enough.
+        """
+        removed, (length, primal) = np.zeros(self.size)[:count], metric.measure(v)
+        for _ in range(4 if self.size else 0):
+            overlap = self.project(primal)[:count]
+            self.accumulate(-overlap, v)
+            removed += overlap
+            before, (length, primal) = length, metric.measure(v)
+            if length > 0.7 * before:
+                break
+        else:
+            length = 0.0 if self.size else length
+        return Remainder(length, primal, removed)
 
     def _leading(self, count: int) -> list[tuple[int, Matrix]]:
         """The first `count` vectors by block, each block with the index of its first row."""

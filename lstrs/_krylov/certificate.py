@@ -9,16 +9,19 @@ that the hard case needs. docs/hard-case.md has the proof.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.blas import ROUNDING, Vector, norm
-from .._core.monitor import Interrupted
+from .._core.monitor import Interrupted, Monitor
 from .._core.operators import Product
 from .._core.result import Status
 from .lanczos import Forecast, Lanczos, power_times
 from .metric import EUCLIDEAN, Metric
+
+_GRACE = 0.2  # the share of ε by which a Ritz value may lie below −μ before that μ is rejected
 
 
 class Ritz(NamedTuple):
@@ -52,9 +55,9 @@ class Certificate:
         self._forecast = Forecast(process, math.inf)
         self._refreshed = 0
 
-    def refutes(self, multiplier: float) -> bool:
-        """Whether H + μI is known to be indefinite, by more than rounding."""
-        return self.ritz.value + multiplier < -ROUNDING / 10 * self.lanczos.scale
+    def refutes(self, multiplier: float, slack: float = 0.0) -> bool:
+        """Whether H + μI is known to be indefinite, by more than rounding and `slack` allow."""
+        return self.ritz.value + multiplier + _GRACE * slack < -ROUNDING / 10 * self.lanczos.scale
 
     def settled(self, multiplier: float, slack: float, accuracy: float = math.inf) -> bool:
         """Whether the test is over for this multiplier, or for −ritz.value if that refutes it.
@@ -76,6 +79,22 @@ class Certificate:
             passed = self._passes(multiplier, slack)
         return passed and self.ritz.residual <= accuracy
 
+    def settle(
+        self,
+        multiplier: float,
+        slack: float,
+        monitor: Monitor,
+        most: float = math.inf,
+        step: Callable[[], None] | None = None,
+    ) -> bool:
+        """Step until the test is over or the run has `most` steps, and say whether it is over."""
+        while not self.settled(multiplier, slack):
+            if self.lanczos.steps >= most:
+                return False
+            monitor.check_time()
+            (step or self.step)()
+        return True
+
     def step(self) -> None:
         if self.lanczos.exhausted or self.lanczos.steps >= self._max_steps:
             raise Interrupted(Status.UNCERTIFIED)
@@ -87,8 +106,8 @@ class Certificate:
         return z / norm(z)
 
     def _passes(self, multiplier: float, slack: float) -> bool:
-        if self.refutes(multiplier):
-            multiplier = -self.ritz.value
+        if self.refutes(multiplier, slack):
+            multiplier, slack = -self.ritz.value, (1 - _GRACE) * slack
         shift = multiplier + (max(slack, ROUNDING * self.lanczos.scale) or math.ulp(0.0))
         if shift == self._forecast.shift:
             self._forecast.update()

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.blas import Vector, axpy, dot, norm
 from .._core.operators import Product
+from .._multiplier.sphere import step_to_sphere
 from .metric import EUCLIDEAN, Metric
 
 
@@ -42,10 +43,8 @@ class TruncatedCG:
         self.scale = max(self.scale, abs(curvature) / pp)
         edge = math.inf
         if self.radius < math.inf:
-            share, xp = self.length / self.radius, xp / self.radius
-            room = max((1 - share) * (1 + share), 0.0)
-            root = math.hypot(xp, math.sqrt(pp) * math.sqrt(room))
-            edge = self.radius * (room / (xp + root) if xp > 0 else (root - xp) / pp)
+            size = math.sqrt(pp)
+            edge = step_to_sphere(xp / size, self.length, self.radius, ahead=True) / size
         step = self.residual * self._unit * self.residual / curvature if curvature > 0 else math.inf
         if step >= edge:
             step, self.blocked = edge, True

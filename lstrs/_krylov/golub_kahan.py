@@ -15,17 +15,18 @@ code serves an operator and reverse communication alike:
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._core import checks
-from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core.blas import EPS, Vector, axpy, norm
 from .._core.operators import Operator
 from .basis import Basis, Sketch, sweep_limit, vector_limit
 
 T = TypeVar("T")
+_AS_USUAL = nullcontext()
 
 
 class Request(NamedTuple):
@@ -33,6 +34,10 @@ class Request(NamedTuple):
 
     vector: Vector
     transpose: bool
+
+
+class Check(Request):
+    """A request for the final check of a solution, which goes to the user's own matrix."""
 
 
 Steps = Generator[Request, Vector, T]
@@ -44,10 +49,22 @@ def drive(A: Operator, steps: Steps[T]) -> T:
     product = None
     while True:
         try:
-            vector, transpose = steps.send(product)  # type: ignore[arg-type]
+            request = steps.send(product)  # type: ignore[arg-type]
         except StopIteration as finished:
             return finished.value
-        product = A.apply_transpose(vector) if transpose else A.apply(vector)
+        with A.literal() if isinstance(request, Check) else _AS_USUAL:
+            product = (A.apply_transpose if request.transpose else A.apply)(request.vector)
+
+
+def relay(steps: Steps[T], answer: Callable[[Request], Steps[Vector]]) -> Steps[T]:
+    """Run `steps`, with each request served by the generator `answer(request)`."""
+    product = None
+    while True:
+        try:
+            request = steps.send(product)  # type: ignore[arg-type]
+        except StopIteration as finished:
+            return finished.value
+        product = yield from answer(request)
 
 
 class GolubKahan:
@@ -64,8 +81,6 @@ class GolubKahan:
         uₖ₊₁ and vₖ₊₁. Do not write to them.
     gain : float
         An estimate of ‖A‖ from below.
-    skew : float
-        The largest |uᵀ(Av) − (Aᵀu)ᵀv| seen; rounding error if the adjoint is right.
     orthogonal_steps : int
         Up to this k, all of Vₖ is stored and Vₖ₊₁ is orthonormal.
     """
@@ -77,17 +92,15 @@ class GolubKahan:
         *,
         max_vectors: int | None = None,
         rtol: float = 1e-8,
-        seed: int | None = 0,
     ) -> None:
         self.alphas: list[float] = []
         self.betas = [norm(b)]
-        self.gain = self.skew = 0.0
+        self.gain = 0.0
         self.basis = Basis(columns, vector_limit(max_vectors, columns))
         self.orthogonal_steps = min(self.basis.limit, sweep_limit(columns))
         self.u, self.v = b / (self.betas[0] or 1.0), np.zeros(columns)
         self._resume = self.u, self.v  # the first pair whose v is not stored
         self._loss_allowed = min(max(rtol / 100, 4 * EPS), 1e-10)
-        self.random = checks.generator(seed)
         self._sketch = Sketch(columns if self.orthogonal_steps else 0)
         self._removed: dict[int, Vector] = {}  # j: the part of Aᵀu along V that a sweep took out
 
@@ -109,11 +122,10 @@ class GolubKahan:
     def extend(self) -> Steps[None]:
         """Take one step, at two products. The space must not be exhausted."""
         k = len(self.alphas)
-        watched = k & (k - 1) == 0  # at powers of two the adjoint test costs next to nothing
-        u, v, beta = yield from self._recur(self.u, self.v, self.alphas[-1], watched)
+        u, v, beta = yield from self._recur(self.u, self.v, self.alphas[-1])
         alpha = norm(v)
         if k <= self.orthogonal_steps and self._sketch.overlap(v) > self._loss_allowed * alpha:
-            alpha = self._sweep(v, alpha)
+            alpha, _, self._removed[self.basis.size] = self.basis.orthogonalise(v)
         self.betas.append(beta)
         self.gain = max(self.gain, math.hypot(self.alphas[-1], beta))
         self._accept(u, v, alpha if alpha > EPS * self.gain else 0.0)
@@ -148,9 +160,7 @@ class GolubKahan:
                 total[:j] += r[j] * removed
         return total
 
-    def _recur(
-        self, u: Vector, v: Vector, alpha: float, watched: bool = False
-    ) -> Steps[tuple[Vector, Vector, float]]:
+    def _recur(self, u: Vector, v: Vector, alpha: float) -> Steps[tuple[Vector, Vector, float]]:
         """uₖ₊₁, αₖ₊₁vₖ₊₁ and βₖ₊₁ from uₖ, vₖ and αₖ."""
         next_u = yield Request(v, False)
         axpy(-alpha, u, next_u)
@@ -160,22 +170,7 @@ class GolubKahan:
         next_u *= 1 / beta
         next_v = yield Request(next_u, True)
         axpy(-beta, v, next_v)
-        if watched:
-            self.skew = max(self.skew, abs(dot(v, next_v) - alpha * dot(u, next_u)))
         return next_u, next_v, beta
-
-    def _sweep(self, v: Vector, length: float) -> float:
-        """Orthogonalise v against the basis, again while most of it cancels; return its norm."""
-        removed = np.zeros(self.basis.size)
-        for _ in range(4):  # near the numerical rank, twice is not enough
-            overlap = self.basis.project(v)
-            self.basis.accumulate(-overlap, v)
-            removed += overlap
-            before, length = length, norm(v)
-            if length > before / 2:
-                break
-        self._removed[len(removed)] = removed
-        return length
 
     def _accept(self, u: Vector, v: Vector, alpha: float) -> None:
         index, factor = len(self.alphas), 1 / alpha if alpha else 0.0

@@ -6,8 +6,6 @@ the plain recurrence goes on in three vectors, and a second pass regenerates the
 dropped.
 """
 
-import math
-
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
@@ -28,7 +26,7 @@ class Lanczos:
 
     After k steps `alphas` is the diagonal of T, and `betas` its subdiagonal followed by β.
     `scale` bounds ‖T‖, and `exhausted` says that the space is invariant: take no more steps.
-    With `loss_allowed` at 0 every vector is reorthogonalised, and at infinity none is.
+    With `loss_allowed` at 0 every vector is reorthogonalised.
     """
 
     def __init__(
@@ -46,7 +44,7 @@ class Lanczos:
         self.steps, self.scale = 0, 0.0
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
-        self._sketch = Sketch(len(start)) if limit and loss_allowed < math.inf else None
+        self._sketch = Sketch(len(start)) if limit else None
         self._loss_allowed, self._again = loss_allowed, False
         self._swept = 0  # the vectors that reorthogonalisation has gone over
         self.vector = self._primal = self._previous = self._resume = start
@@ -83,7 +81,7 @@ class Lanczos:
         if sketch and storing:
             sketch.add(v)
             if self._again or sketch.overlap(primal) >= self._loss_allowed * beta:
-                beta, primal = self._reorthogonalise(w, beta, primal)
+                beta, primal = self._reorthogonalise(w)
         self.steps += 1
         self.alphas.append(alpha)
         if beta <= _BREAKDOWN * self.scale:
@@ -97,17 +95,18 @@ class Lanczos:
         self.vector = v = basis.append(w, 1 / beta) if storing else np.multiply(w, 1 / beta, w)
         self._primal = v if primal is w else primal * (1 / beta)
 
-    def _reorthogonalise(self, w: Vector, beta: float, primal: Vector) -> tuple[float, Vector]:
+    def advance(self, steps: int) -> "Lanczos":
+        """Go on to that many steps in all, or as far as the space allows."""
+        while self.steps < steps and not self.exhausted:
+            self.step()
+        return self
+
+    def _reorthogonalise(self, w: Vector) -> tuple[float, Vector]:
         self._again = not self._again  # the next vector inherits the loss of this one's parent
         self._swept += self.basis.size
         if self._loss_allowed and 2 * self._swept > sweep_limit(len(w)) * (self.steps + 1):
             self._sketch = None
-        for _ in range(2):  # twice is enough, and once unless much cancels
-            self.basis.accumulate(-self.basis.project(primal), w)
-            before, (beta, primal) = beta, self._metric.measure(w)
-            if beta > 0.9 * before:
-                break
-        return beta, primal
+        return self.basis.orthogonalise(w, self._metric)[:2]
 
     def tridiagonal(self, order: int | None = None) -> Tridiagonal:
         """T, or its leading block."""
@@ -190,9 +189,7 @@ def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vect
     process = Lanczos(product, v, limit=len(v) + 1, loss_allowed=0.0)
     weights = np.zeros(0)
     while not process.exhausted and process.steps <= len(v):
-        for _ in range(4 + process.steps // 4):
-            if not process.exhausted:
-                process.step()
+        process.advance(process.steps + 4 + process.steps // 4)
         values, vectors = process.tridiagonal().eigh()
         if values[0] <= 0:
             raise ValueError(f"{name} must be positive definite, but has an eigenvalue ≤ 0")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._core.blas import Matrix, Vector, accumulate, dot, norm, orthonormal, project, recombine
+from .._core.blas import Matrix, Vector, accumulate, dot, orthonormal, project, recombine
 from .._core.operators import Product
+from .basis import Basis
 
 
 class SearchSpace:
@@ -38,15 +39,8 @@ class SearchSpace:
 
     def add(self, direction: Vector) -> bool:
         """Extend V, at one product, unless it spans `direction` already. That is overwritten."""
-        V, k, length = self.V, self.size, norm(direction)
-        for _ in range(3):
-            if not length:
-                return False
-            accumulate(-project(V, direction), V, direction)
-            before, length = length, norm(direction)
-            if length > 0.7 * before:
-                break
-        else:
+        k, length = self.size, Basis.over(self.V).orthogonalise(direction).length
+        if not length:
             return False
         v = np.divide(direction, length, self._store[k])
         self._store[self.capacity + k] = Hv = self._product(v)

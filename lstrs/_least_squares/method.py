@@ -7,21 +7,20 @@ good enough, x is formed and its residual is measured.
 """
 
 import math
-from bisect import bisect_left
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.blas import EPS, ROUNDING, Vector, axpy, dot, norm
-from .._core.monitor import Interrupted, Monitor
-from .._core.result import Result, Status
+from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core.monitor import Interrupted
+from .._core.result import Status
+from .._core.run import Method
 from .._krylov.golub_kahan import Steps
-from .._multiplier.bidiagonal import Bidiagonal, Point, Recurrence
-from .equations import Equation
-from .problem import Measured, Space
-
-_GROSS_SKEW = 1e-4  # more than products in single precision can explain
-_RANGE = 1e153
+from .._multiplier.bidiagonal import Bidiagonal, Damped, Recurrence
+from .._multiplier.search import first_to_reach
+from .._multiplier.sphere import step_to_sphere
+from .problem import Expansion, LeastSquares, LinearEvidence
 
 
 class _Carried(NamedTuple):
@@ -31,65 +30,55 @@ class _Carried(NamedTuple):
     w: Vector
 
 
-class Run:
+class GolubKahanMethod(Method[Expansion, LinearEvidence]):
     """One solve. It starts from the first step, and pays only for steps that the space lacks."""
 
-    def __init__(
-        self, space: Space, equation: Equation, monitor: Monitor, fraction_opt: float
-    ) -> None:
-        self.space, self.process = space, space.process
-        self.equation, self.monitor, self.fraction_opt = equation, monitor, fraction_opt
-        self.k = 0
-        self._point: Point | None = None  # the latest solution of the secular equation
+    def __init__(self, problem: LeastSquares, fraction_opt: float) -> None:
+        self.problem, self.process, self.monitor = problem, problem.process, problem.monitor
+        self.objective, self.target = problem.objective, problem.objective.target
+        self.fraction_opt, self.k = fraction_opt, 0
+        self._point: Damped | None = None  # the latest solution of the secular equation
         self._carried: _Carried | None = None
         self._margin = 1.0  # shrinks when the true residual lags behind the recurrence
+        self._residual = math.inf  # at the last attempt
         # Without orthogonality an ill-conditioned problem takes many times its rank.
-        monitor.cap_iterations(2000 + 50 * min(len(space.b), space.columns))
+        self.monitor.cap_iterations(2000 + 50 * min(len(problem.b), problem.columns))
 
-    def solve(self) -> Steps[Result]:
-        if self.equation.radius == 0:
-            return self._result(self.space.origin(math.inf, 0.0), Status.BOUNDARY)
-        if not self.space.started and self.monitor.remaining < 2:
-            return self._result(self._origin(1.0), Status.PRODUCT_LIMIT)
-        yield from self.space.start()
-        if self._skewed(_GROSS_SKEW):
-            return self._result(self._origin(1.0), Status.WRONG_ADJOINT)
-        alpha, beta = self.process.alphas[0], self.process.betas[0]
-        if alpha <= self.monitor.atol / (beta or 1.0):
-            return self._result(self._origin(float(alpha > 0)), self.equation.status(0.0))
-        self._lsqr = Recurrence(alpha, beta, self.equation.least)
-        try:
-            found, status = yield from self._converge()
-        except Interrupted as interruption:
-            found, status = (yield from self._measure()), interruption.status
-        return self._result(found, Status.WRONG_ADJOINT if self._skewed(_GROSS_SKEW) else status)
+    def propose(self) -> Steps[Expansion]:
+        problem, process = self.problem, self.process
+        if not self.objective.radius:
+            return problem.origin(Status.BOUNDARY)
+        if not self.k:
+            if not problem.started and self.monitor.remaining < 2:
+                raise Interrupted(Status.PRODUCT_LIMIT)
+            yield from process.start()
+            if not process.alphas[0] or problem.absolute >= 1:
+                return problem.origin(self.objective.status(0.0))
+            self._lsqr = Recurrence(process.alphas[0], process.betas[0], self.target.floor)
+        status = yield from self._iterate()
+        if status is None and self._shorten():
+            status = Status.FRACTION_REACHED
+        return (yield from self._form(status))
 
-    def _converge(self) -> Steps[tuple[Measured, Status]]:
-        """Iterate and measure, until the true residual passes or has ceased to fall."""
-        previous = math.inf
-        while True:
-            status = yield from self._iterate()
-            if status is None and self._shorten():
-                status = Status.FRACTION_REACHED
-            found = yield from self._measure()
-            if not found.confirmed:
-                return found, Status.PRODUCT_LIMIT
-            if status is not None or found.kkt <= self._attainable(found):
-                if self._skewed(10 * max(self._tolerance, ROUNDING)):
-                    return found, Status.WRONG_ADJOINT
-                return found, status or self.equation.status(found.multiplier)
-            if found.kkt > previous / 2 or self._at_rounding_level():
-                return found, Status.WRONG_ADJOINT if self._skewed(1e-6) else Status.STALLED
-            previous = found.kkt
-            self._margin = self._lsqr.kkt / found.kkt / 10
+    def retry(self, evidence: LinearEvidence, status: Status) -> bool:
+        """Go on for as long as the true residual halves."""
+        before, self._residual = self._residual, evidence.residual
+        self._margin = self._lsqr.kkt / evidence.residual / 10
+        return evidence.residual <= before / 2 and not self._at_rounding_level()
+
+    def salvage(self) -> Steps[Expansion]:
+        if self.k:
+            with suppress(Interrupted):  # for a multiplier out of range
+                return (yield from self._form(Status.STALLED))
+        return self.problem.origin(Status.STALLED)
 
     def _iterate(self) -> Steps[Status | None]:
         """Step until the recurrences say that x has converged, or to the Steihaug-Toint point."""
         while True:
             yield from self._step()
-            if self._lsqr.x_norm > self.equation.radius and self._must_stop_on_boundary():
+            if self._lsqr.x_norm > self.objective.radius and self._must_stop_on_boundary():
                 self._record()
-                if self.equation.steihaug_toint:
+                if self.objective.steihaug_toint:
                     return Status.STEIHAUG_TOINT
                 raise Interrupted(Status.PRODUCT_LIMIT)
             if solved := self._secular_due():
@@ -103,7 +92,7 @@ class Run:
         self.monitor.check_limits()
         fresh = k == process.steps
         # While μ has not moved, x can be updated as the vectors pass by.
-        carry = fresh and k == process.basis.limit and self._lsqr.multiplier == self.equation.least
+        carry = fresh and k == process.basis.limit and self._lsqr.multiplier == self.target.floor
         reserve = 0 if carry or self._carried else process.cost(k + 1)
         if self.monitor.remaining < 2 * fresh + reserve + 2 * (k >= process.orthogonal_steps):
             raise Interrupted(Status.PRODUCT_LIMIT)
@@ -119,20 +108,18 @@ class Run:
             w *= -self._lsqr.turn
             axpy(1.0, v, w)
             axpy(self._lsqr.step, w, x)
-        if self._skewed(_GROSS_SKEW):
-            raise Interrupted(Status.WRONG_ADJOINT)
 
     def _pick_up(self) -> Steps[_Carried]:
         """LSQR's two vectors from the stored basis, at the step where that fills up."""
         if not self.k:
-            return _Carried(np.zeros(self.space.columns), np.zeros(self.space.columns))
-        point = Point(self._bidiagonal(self.k), self._lsqr.multiplier)
+            return _Carried(np.zeros(self.problem.columns), np.zeros(self.problem.columns))
+        point = Damped(self._bidiagonal(self.k), self._lsqr.multiplier)
         return _Carried(*(yield from self.process.combine_all([point.y, point.direction()])))
 
     def _must_stop_on_boundary(self) -> bool:
         """Whether that was asked for, or the budget has no room for a second pass."""
         short = self.monitor.remaining < self.process.cost(self.k) + 2
-        return self.equation.steihaug_toint or (short and self._carried is not None)
+        return self.objective.steihaug_toint or (short and self._carried is not None)
 
     def _secular_due(self) -> bool:
         """Whether to bring μ up to date. The steps between solves grow in proportion to k."""
@@ -143,18 +130,13 @@ class Run:
             return False
         if self._converged():
             return True
-        drift = abs(self.equation.excess(lsqr.multiplier, lsqr.x_norm, lsqr.misfit))
-        near = self.k > 1.5 * last or lsqr.kkt < 100 * self._tolerance
-        return drift > (1e-9 if not lsqr.multiplier else 1e-4 if near else 1e-2)
+        drift = 0.0 if self.target.fixed else self.target.excess(lsqr.multiplier, lsqr)
+        near = self.k > 1.5 * last or lsqr.kkt < 100 * self.problem.tolerance
+        return abs(drift) > (1e-4 if near else 1e-2) if lsqr.multiplier else drift > 1e-9
 
-    def _solve_secular(self) -> Point:
-        if not 1 / _RANGE < self.process.gain < _RANGE:
-            raise ValueError(
-                f"A has a norm of about {self.process.gain:.0e}, so the multiplier, which goes as "
-                "its square, is out of floating-point range; change the units of A"
-            )
+    def _solve_secular(self) -> Damped:
         B = self._bidiagonal(self.k)
-        self._point, corrections = self.equation.solve(B, self._lsqr.multiplier)
+        self._point, corrections = self.objective.solve(B, self._lsqr.multiplier)
         mu = self._point.multiplier
         self.monitor.log(f"       multiplier {mu:.9e} after {corrections} corrections", level=2)
         if mu != self._lsqr.multiplier:
@@ -173,7 +155,7 @@ class Run:
         """
         lsqr, rtol = self._lsqr, self.monitor.rtol
         kkt = lsqr.kkt / self._margin
-        if kkt <= self._absolute or self._at_rounding_level():
+        if kkt <= self.problem.absolute or self._at_rounding_level():
             return True
         if kkt > rtol:
             return False
@@ -188,48 +170,29 @@ class Run:
         share = lsqr.misfit / process.betas[0]
         return share <= EPS or lsqr.kkt <= 16 * EPS * share * process.gain / process.alphas[0]
 
-    @property
-    def _absolute(self) -> float:
-        """atol, as a share of ‖Aᵀb‖."""
-        return self.monitor.atol / self.process.alphas[0] / self.process.betas[0]
-
-    @property
-    def _tolerance(self) -> float:
-        return max(self.monitor.rtol, self._absolute)
-
-    def _attainable(self, found: Measured) -> float:
-        """The tolerance, or the rounding error of the residual itself if that is larger."""
-        return max(self._tolerance, self.space.rounding(found.x_norm))
-
-    def _skewed(self, allowed: float) -> bool:
-        return self.process.skew > allowed * self.process.gain
-
     def _shorten(self) -> bool:
         """Go back to the first space that gives `fraction_opt` of the decrease (section 2.3.4)."""
         if self.fraction_opt == 1 or self._carried:
             return False
 
-        def at(k: int) -> Point:
-            return self.equation.solve(self._bidiagonal(k), self._lsqr.multiplier)[0]
+        def at(k: int) -> Damped:
+            return self.objective.solve(self._bidiagonal(k), self._lsqr.multiplier)[0]
 
         def decrease(k: int) -> float:
-            point, objective = at(k), self.equation.objective
+            point, objective = at(k), self.objective.value
             return objective(0.0, point.B.b_norm) - objective(point.x_norm, point.misfit)
 
-        wanted = self.fraction_opt * decrease(self.k)
-        k = bisect_left(range(self.k), wanted, lo=1, key=decrease)
+        k = first_to_reach(self.k, self.fraction_opt, decrease)
         if k == self.k:
             return False
         self.k, self._point = k, at(k)
         return True
 
-    def _measure(self) -> Steps[Measured]:
-        """Form the best x in the present space, and find its misfit and residual."""
-        if not self.k:
-            return self._origin(1.0)
-        radius, point = self.equation.radius, self._point
+    def _form(self, status: Status | None) -> Steps[Expansion]:
+        """The best x in the present space."""
+        radius, point = self.objective.radius, self._point
         if cut_short := self._lsqr.x_norm > radius and self._must_stop_on_boundary():
-            point = Point(self._bidiagonal(self.k), 0.0)
+            point = Damped(self._bidiagonal(self.k), 0.0)
         elif point is None or point.B.size != self.k:
             point = self._solve_secular()
         y = _retreat(point.y, point.direction(), radius) if cut_short else self._refined(point)
@@ -246,27 +209,27 @@ class Run:
             x = yield from self.process.combine(y)
         if (length := norm(x)) > radius or on_boundary:
             x, y = x * (radius / length), y * (radius / length)
-        return (yield from self.space.measure(x, y, mu, point.B, self.equation, self.monitor))
+        return Expansion(x, mu, status or self.objective.status(mu), y, point.B)
 
-    def _slide(self, y: Vector, point: Point) -> Steps[tuple[Vector, Vector, float]]:
+    def _slide(self, y: Vector, point: Damped) -> Steps[tuple[Vector, Vector, float]]:
         """Vy, y and μ, moved along the tangent of the path x(μ) to the boundary.
 
         Lost orthogonality parts ‖Vy‖ from the radius. Merely to scale x would spoil its residual.
         """
-        mu, radius = point.multiplier, self.equation.radius
+        mu, radius = point.multiplier, self.objective.radius
         slope = -point.solve(y, mu)  # dy/d log μ
         if self.process.cost(self.k):
             x, tangent = yield from self.process.combine_all([y, slope])
         else:
             x = yield from self.process.combine(y)
-            if abs(norm(x) / radius - 1) <= self._tolerance / 100:
+            if abs(norm(x) / radius - 1) <= self.problem.tolerance / 100:
                 return x, y, mu
             tangent = yield from self.process.combine(slope)
         growth = max((1 - radius / norm(x)) / (point.decay * mu), -0.5)
         axpy(growth, tangent, x)
         return x, y + growth * slope, mu * (1 + growth)
 
-    def _refined(self, point: Point) -> Vector:
+    def _refined(self, point: Damped) -> Vector:
         """y, corrected for the small entries that reorthogonalisation drops from B."""
         defect = self.process.swept(point.B.residual(point.y) / point.B.b_norm)
         return point.y - point.solve(defect[:-1], point.B.b_norm)
@@ -274,37 +237,13 @@ class Run:
     def _bidiagonal(self, k: int) -> Bidiagonal:
         return Bidiagonal(self.process.alphas, self.process.betas, k)
 
-    def _origin(self, kkt: float) -> Measured:
-        return self.space.origin(self.equation.multiplier(0.0, 0.0, self.process.betas[0]), kkt)
-
     def _record(self) -> None:
         lsqr = self._lsqr
-        objective = self.equation.objective(lsqr.x_norm, lsqr.misfit)
+        objective = self.objective.value(lsqr.x_norm, lsqr.misfit)
         self.monitor.record(lsqr.multiplier, lsqr.x_norm, lsqr.kkt, objective)
-
-    def _result(self, found: Measured, status: Status) -> Result:
-        partial = status in (Status.STEIHAUG_TOINT, Status.FRACTION_REACHED)
-        result = Result(
-            x=self.space.weighting.unscale(found.x),
-            multiplier=found.multiplier,
-            objective=self.equation.objective(found.x_norm, found.misfit),
-            x_norm=found.x_norm,
-            misfit=found.misfit,
-            kkt=found.kkt,
-            status=status,
-            certified=status.success and not partial,  # the problem is convex
-            method=self.equation.method,
-            iterations=len(self.monitor.history),
-            products=self.monitor.products,
-            history=tuple(self.monitor.history),
-        )
-        self.monitor.log(result)
-        return result
 
 
 def _retreat(y: Vector, w: Vector, radius: float) -> Vector:
     """The Steihaug-Toint point: where the last step, y[-1]·w, crosses the boundary (2.23)."""
-    inside = (y - y[-1] * w) / radius
-    heading = w * (math.copysign(1.0, y[-1]) / norm(w))
-    along, room = dot(inside, heading), max(1 - dot(inside, inside), 0.0)
-    return radius * (inside + room / (along + math.sqrt(along * along + room)) * heading)
+    inside, heading = y - y[-1] * w, w * (math.copysign(1.0, y[-1]) / norm(w))
+    return inside + step_to_sphere(dot(inside, heading), norm(inside), radius, ahead=True) * heading

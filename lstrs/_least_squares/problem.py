@@ -1,126 +1,171 @@
-"""The data of a least-squares problem with its Krylov space, and the check of a solution."""
+"""A least-squares problem with its Krylov space, and the measurement of a solution."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core import checks, options
+from .._core.blas import EPS, Vector, axpy, norm
 from .._core.monitor import Monitor
-from .._krylov.golub_kahan import GolubKahan, Request, Steps
+from .._core.operators.adjoint import AdjointTest
+from .._core.operators.weights import as_unscaling, as_weights
+from .._core.result import Result, Status
+from .._core.run import Evidence, Problem
+from .._krylov.golub_kahan import Check, GolubKahan, Request, Steps
 from .._multiplier.bidiagonal import Bidiagonal
-from .equations import Equation, PlainMisfit
-from .options import Options, run_settings
-from .weighting import Weighting
+from .objectives import LinearObjective, PlainMisfit
 
 
-class Measured(NamedTuple):
-    """A point with its norms. Unless `confirmed`, they rest on the recurrences alone."""
+class Expansion(NamedTuple):
+    """A candidate x = Vy, whose multiplier is about the one given. Without B, x is zero."""
+
+    x: Vector
+    multiplier: float
+    status: Status
+    y: Vector = np.zeros(0)
+    B: Bidiagonal | None = None
+
+
+@dataclass(kw_only=True)
+class LinearEvidence(Evidence):
+    """The residual is relative to ‖Aᵀb‖."""
 
     x: Vector
     multiplier: float
     x_norm: float
     misfit: float
-    kkt: float
-    confirmed: bool = True
 
 
-class Space:
-    """What the solves for one A and b share. It works on WAS⁻¹ and Wb."""
+class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
+    """What the solves for one A and b share, from a solver's arguments.
 
-    def __init__(self, b: Vector, columns: int, options: Options) -> None:
-        norms = options.get("weights"), options.get("scaling"), options.get("scaling_inverse")
-        self.weighting = Weighting((len(b), columns), *norms)
-        self.b, self.columns = self.weighting.weigh(b), columns
-        self.process = GolubKahan(
-            self.b,
-            columns,
-            max_vectors=options.get("max_vectors"),
-            rtol=run_settings(options)[0].rtol,
-            seed=options.get("seed", 0),
-        )
-        self.started = not self.process.betas[0]  # b = 0 needs no product
-        self.reused = True  # whether another solve may follow
+    It works on WAS⁻¹ and Wb (Cartis et al., section 5), and `product` turns a request for the one
+    into a request for A. Each solve sets `objective` and `monitor`.
+    """
+
+    objective: LinearObjective
+
+    def __init__(self, b: Vector, columns: int, given: Mapping[str, Any], reused: bool) -> None:
+        self._W = as_weights(given["weights"], len(b))
+        self._unscale = as_unscaling(given["scaling"], given["scaling_inverse"], columns)
+        self.b, self.columns = b.copy() if self._W is None else self._W.apply(b), columns
+        vectors, rtol = options.max_vectors(given["max_vectors"]), Monitor.of(given).rtol
+        self.process = GolubKahan(self.b, columns, max_vectors=vectors, rtol=rtol)
+        self._adjoint = AdjointTest(columns, checks.generator(given["seed"]))
+        self._reused = reused  # whether another solve may follow
         self._faithful = False  # whether real products have borne out `_predict`
 
-    def start(self) -> Steps[None]:
-        """Start the process, and try the adjoint on a random vector, at two products in all.
+    @property
+    def started(self) -> bool:
+        return bool(self.process.alphas) or not self.process.betas[0]  # b = 0 needs no product
 
-        Vectors of the space will not do: they cannot show what a faulty transpose leaves out.
+    def product(self, request: Request) -> Steps[Vector]:
+        W, unscale, test = self._W, self._unscale, self._adjoint
+        ask, (v, transpose) = type(request), request
+        if not transpose:
+            product = yield ask(v if unscale is None else unscale.apply(v), False)
+            return product if W is None else W.apply(product)
+        product = yield ask(v if W is None else W.apply_transpose(v), True)
+        product = product if unscale is None else unscale.apply_transpose(product)
+        if test.image is None:
+            test.image = yield from self.product(Request(test.z, False))
+        (test.compare if ask is Check else test.observe)(v, product)
+        self.monitor.mismatch, self.process.gain = test.mismatch, max(self.process.gain, test.gain)
+        return product
+
+    def begin(self, objective: LinearObjective, monitor: Monitor) -> None:
+        self.objective, self.monitor, monitor.mismatch = objective, monitor, self._adjoint.mismatch
+
+    def origin(self, status: Status) -> Expansion:
+        return Expansion(np.zeros(self.columns), 0.0, status)
+
+    @property
+    def absolute(self) -> float:
+        """atol, as a share of ‖Aᵀb‖."""
+        return self.monitor.atol / self.process.alphas[0] / self.process.betas[0]
+
+    @property
+    def tolerance(self) -> float:
+        return max(self.monitor.rtol, self.absolute)
+
+    def verify(self, candidate: Expansion) -> Steps[LinearEvidence]:
+        """The misfit and the residual, at two products.
+
+        By linearity they also follow from the products that built the space. Once the two ways
+        have agreed to rounding, a later solve on an orthogonal basis takes the free one, provided
+        that rounding is far below its tolerance.
         """
-        process = self.process
-        yield from process.start()
-        if not self.started:
-            z = process.random.uniform(-1, 1, self.columns)
-            Az = yield Request(z, False)
-            skew = dot(self.b / process.betas[0], Az) - process.alphas[0] * dot(process.v, z)
-            process.skew, process.gain = abs(skew), max(process.gain, norm(Az) / norm(z))
-            self.started = True
+        (x, estimate, _, y, B), monitor, objective = candidate, self.monitor, self.objective
+        if B is None:
+            return self._at_origin(x)
+        x_norm, scale, gain = norm(x), B.b_norm, self.process.gain
+        alpha, rtol = float(B.alphas[0]), monitor.rtol
+        noise = 64 * EPS * (gain / alpha) * (1 + gain * (x_norm / scale))  # in the residual itself
 
-    def origin(self, multiplier: float, kkt: float) -> Measured:
-        return Measured(np.zeros(self.columns), multiplier, 0.0, self.process.betas[0], kkt)
-
-    def rounding(self, x_norm: float) -> float:
-        """The error in evaluating Aᵀ(Ax − b), as a share of ‖Aᵀb‖."""
-        gain, alpha, beta = self.process.gain, self.process.alphas[0], self.process.betas[0]
-        return 64 * EPS * (gain / alpha) * (1 + gain * (x_norm / beta))
-
-    def measure(
-        self,
-        x: Vector,
-        y: Vector,
-        estimate: float,
-        B: Bidiagonal,
-        equation: Equation,
-        monitor: Monitor,
-    ) -> Steps[Measured]:
-        """The misfit and KKT residual of x = Vy, whose multiplier is about `estimate`.
-
-        That takes two products. By linearity they also follow from the products that built the
-        space. Once the two ways have agreed to rounding, a later solve on an orthogonal basis
-        takes the free one, provided that rounding is far below its tolerance.
-        """
-        x_norm, scale = norm(x), self.process.betas[0]
-
-        def judge(misfit: float, gradient: Vector, z: Vector) -> Measured:
+        def judge(misfit: float, gradient: Vector, z: Vector) -> LinearEvidence:
             """`gradient` is Aᵀ(Ax − b)/‖b‖ and z is x, in the same orthonormal coordinates."""
-            mu, alpha = equation.multiplier(estimate, x_norm, misfit), B.alphas[0]
-            fits = isinstance(equation, PlainMisfit) and misfit <= max(monitor.rtol, EPS) * scale
-            if fits and not equation.least and norm(gradient) <= max(monitor.rtol, noise) * alpha:
+            mu = objective.multiplier(estimate, x_norm, misfit)
+            fits = isinstance(objective, PlainMisfit) and misfit <= max(rtol, EPS) * scale
+            if fits and not objective.target.floor and norm(gradient) <= max(rtol, noise) * alpha:
                 mu = 0.0  # the penalty is exact
             axpy(mu / scale, z, gradient)
-            return Measured(x, mu, x_norm, misfit, float(norm(gradient) / alpha))
+            kkt, allowed = norm(gradient) / alpha, max(self.tolerance, noise)
+            fault = None if math.isfinite(kkt) else Status.OUT_OF_RANGE
+            figures: Any = {"multiplier": mu, "x_norm": x_norm, "misfit": misfit}
+            return LinearEvidence(residual=kkt, allowed=allowed, fault=fault, x=x, **figures)
 
-        noise = self.rounding(x_norm)
-        if not self.reused and monitor.remaining >= 2:
-            return judge(*(yield from self._evaluate(x, x_norm)), x)
+        if not self._reused and monitor.remaining >= 2:
+            return judge(*(yield from self._evaluate(x)), x)
         predicted = judge(*self._predict(y, B), np.append(y, 0.0))
-        orthogonal = len(y) <= self.process.orthogonal_steps
-        if self._faithful and orthogonal and 10 * noise <= monitor.rtol:
+        if self._faithful and len(y) <= self.process.orthogonal_steps and 10 * noise <= rtol:
             return predicted
         if monitor.remaining < 2:
-            return predicted._replace(confirmed=False)
-        found = judge(*(yield from self._evaluate(x, x_norm)), x)
+            predicted.fault = Status.PRODUCT_LIMIT
+            return predicted
+        found = judge(*(yield from self._evaluate(x)), x)
         self._faithful = (
-            abs(found.kkt - predicted.kkt) <= noise
+            abs(found.residual - predicted.residual) <= noise
             and abs(found.misfit - predicted.misfit) <= noise * scale
         )
         return found
+
+    def _at_origin(self, x: Vector) -> LinearEvidence:
+        process, misfit = self.process, self.process.betas[0]
+        pinned = not self.objective.radius
+        solved = pinned or (self.started and not any(process.alphas))
+        return LinearEvidence(
+            residual=float(not solved),
+            allowed=self.tolerance if any(process.alphas) else 0.0,
+            x=x,
+            multiplier=math.inf if pinned else self.objective.multiplier(0.0, 0.0, misfit),
+            x_norm=0.0,
+            misfit=misfit,
+        )
 
     def _predict(self, y: Vector, B: Bidiagonal) -> tuple[float, Vector]:
         r = B.residual(y) / B.b_norm
         return norm(r) * B.b_norm, B.gradient(r) + self.process.swept(r)
 
-    def _evaluate(self, x: Vector, x_norm: float) -> Steps[tuple[float, Vector]]:
-        """‖Ax − b‖ and the gradient. The same two products put the adjoint to the test."""
-        scale = self.process.betas[0]
-        Ax = yield Request(x, False)
-        r = Ax - self.b
-        misfit = norm(r)
-        if not misfit:
+    def _evaluate(self, x: Vector) -> Steps[tuple[float, Vector]]:
+        r = (yield Check(x, False)) - self.b
+        if not (misfit := norm(r)):
             return 0.0, np.zeros(self.columns)
         r /= misfit
-        gradient = yield Request(r, True)
-        if x_norm * min(self.process.gain, 1.0) > 1e-290:  # clear of underflow
-            self.process.skew = max(self.process.skew, abs(dot(r, Ax) - dot(gradient, x)) / x_norm)
-        gradient *= misfit / scale
+        gradient = yield Check(r, True)
+        gradient *= misfit / self.process.betas[0]
         return misfit, gradient
+
+    def result(self, evidence: LinearEvidence, status: Status, **record: Any) -> Result:
+        return Result(
+            x=evidence.x if self._unscale is None else self._unscale.apply(evidence.x),
+            multiplier=evidence.multiplier,
+            objective=self.objective.value(evidence.x_norm, evidence.misfit),
+            x_norm=evidence.x_norm,
+            misfit=evidence.misfit,
+            kkt=evidence.residual,
+            status=status,
+            **record,
+        )

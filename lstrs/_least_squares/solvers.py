@@ -1,241 +1,327 @@
-"""lstr, lsrt and l2rt: called once, called again on one basis, or by reverse communication."""
+"""lstr, lsrt and l2rt: called once, or again and again on one basis."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any
 
-from .._core import checks
-from .._core.blas import Vector
-from .._core.monitor import Monitor
-from .._core.operators import as_operator, checked_product
+from numpy.typing import ArrayLike
+
+from .._core import checks, options
+from .._core.monitor import RUN_OPTIONS, Callback, Monitor
+from .._core.operators import Operator, as_operator
+from .._core.options import INHERIT, Inherit, documented
 from .._core.result import Result
-from .._krylov.golub_kahan import Request, Steps, drive
-from .equations import Equation, PlainMisfit, SquaredMisfit, TrustRegion
-from .method import Run
-from .options import Options, RunOptions, require_known, run_settings
-from .problem import Space
-from .weighting import relay
+from .._core.run import conduct
+from .._core.types import MatrixLike, OperatorLike, Seed
+from .._krylov.golub_kahan import Steps, drive, relay
+from .method import GolubKahanMethod
+from .objectives import LinearObjective, PlainMisfit, SquaredMisfit, TrustRegion
+from .problem import LeastSquares
+
+OPTIONS = (
+    """
+rtol, atol : float, default 1e-8 and 0
+    Success means ‖Aᵀ(Ax − b) + μx‖ ≤ max(rtol·‖Aᵀb‖, atol) for the x returned, or that this
+    residual is down to its own rounding error.
+weights : number, vector, matrix or operator, optional
+    W, for the misfit ‖W(Ax − b)‖. A vector stands for a diagonal.
+scaling, scaling_inverse : number, vector or matrix, optional
+    A nonsingular S, for the norm ‖Sx‖; or S⁻¹, which may also be an operator. `kkt` then
+    refers to the problem in WAS⁻¹ and Wb.
+max_vectors : int, optional
+    How many basis vectors to store. A second pass regenerates the rest, unless μ is constant.
+""",
+    options.FRACTION,
+    options.LIMITS,
+    options.RESOURCES,
+)
 
 
+@documented(*OPTIONS)
 def lstr(
-    A: Any, b: Any, radius: float, *, steihaug_toint: bool = False, **options: Unpack[Options]
+    A: OperatorLike,
+    b: ArrayLike,
+    radius: float,
+    *,
+    steihaug_toint: bool = False,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    fraction_opt: float | None = 1.0,
+    weights: OperatorLike | None = None,
+    scaling: MatrixLike | None = None,
+    scaling_inverse: OperatorLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
 ) -> Result:
     """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius.
+
+    The method is that of Cartis, Gould and Toint, BIT 49 (2009). An iteration takes one product
+    with A and one with Aᵀ. `LeastSquaresPath` solves for many radii on one basis.
 
     Parameters
     ----------
     A : array, sparse matrix, linear operator, Dask array or pair of functions
         Of any shape and rank.
     b : array_like
+        The data.
     radius : float
         Infinity gives the least-squares solution of least norm.
     steihaug_toint : bool
         Stop where LSQR's path first meets the boundary. That point has at least half of the best
         decrease in ‖Ax − b‖².
-    rtol, atol : float, default 1e-8 and 0
-        Success means ‖Aᵀ(Ax − b) + μx‖ ≤ max(rtol·‖Aᵀb‖, atol) for the x returned, or that this
-        residual is down to its own rounding error.
-    max_products, max_iterations : int, optional
-        An iteration takes one product with A and one with Aᵀ.
-    time_limit : float, optional
-        Seconds after which no new iteration begins.
-    max_vectors : int, optional
-        How many basis vectors to store; by default about 1 GiB of them. A second pass regenerates
-        the rest, unless the solution is interior.
-    fraction_opt : float, default 1
-        Return the first iterate with this share of the best decrease in the objective, which
-        shortens a second pass.
-    weights : vector, matrix or operator, optional
-        W, for the misfit ‖W(Ax − b)‖. A vector stands for a diagonal.
-    scaling, scaling_inverse : vector or matrix, optional
-        A nonsingular S, for the norm ‖Sx‖; or S⁻¹, which may also be an operator. `kkt` then
-        refers to the problem in WAS⁻¹ and Wb.
-    callback : callable, optional
-        Receives each `Iteration`, and stops the solver by returning true.
-    verbose : int, default 0
-        1 prints each iteration, and 2 each secular equation too.
-    workers : int, default 1
-        Threads for the products with a large sparse A; −1 takes one per processor.
-    seed : int, default 0
-        For the probe that detects lost orthogonality.
+    %(options)s
 
     Returns
     -------
     Result
         With (AᵀA + μI)x = Aᵀb, where μ is `multiplier`.
 
-    See Also
+    Examples
     --------
-    LeastSquaresPath : Many radii on one basis.
-    lstr_reverse : The same by reverse communication.
-
-    References
-    ----------
-    Cartis, Gould and Toint, Trust-region and other regularisations of linear least-squares
-    problems, BIT 49 (2009), 21-53.
+    >>> lstrs.lstr(np.eye(2), [3.0, 4.0], 1.0).x
+    array([0.6, 0.8])
     """
-    return _once(A, b, TrustRegion(radius, steihaug_toint), options)
+    return _once(locals(), TrustRegion(radius, steihaug_toint))
 
 
-def lsrt(A: Any, b: Any, sigma: float, p: float = 3, **options: Unpack[Options]) -> Result:
+@documented(*OPTIONS)
+def lsrt(
+    A: OperatorLike,
+    b: ArrayLike,
+    sigma: float,
+    p: float = 3,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    fraction_opt: float | None = 1.0,
+    weights: OperatorLike | None = None,
+    scaling: MatrixLike | None = None,
+    scaling_inverse: OperatorLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
+) -> Result:
     """Minimise ½‖Ax − b‖² + σ‖x‖ᵖ/p.
+
+    For p = 2 this is damped LSQR: one pass, which stores no basis unless `max_vectors` asks.
 
     Parameters
     ----------
-    A, b, **options
-        As for `lstr`.
-    sigma : float
-        Above 0.
-    p : float
-        At least 2. For p = 2 this is damped LSQR: one pass, which stores no basis unless
-        `max_vectors` asks for one.
+    A : array, sparse matrix, linear operator, Dask array or pair of functions
+        Of any shape and rank.
+    b : array_like
+        The data.
+    sigma, p : float
+        The weight σ ≥ 0, and the power p ≥ 2.
+    %(options)s
 
     Returns
     -------
     Result
         Its multiplier is σ‖x‖ᵖ⁻².
+
+    Examples
+    --------
+    >>> lstrs.lsrt(np.eye(2), [3.0, 4.0], 1.0, p=2).x
+    array([1.5, 2. ])
     """
-    return _once(A, b, SquaredMisfit(sigma, p), options)
+    return _once(locals(), SquaredMisfit(sigma, p))
 
 
+@documented(*OPTIONS)
 def l2rt(
-    A: Any, b: Any, sigma: float, p: float = 3, *, shift: float = 0.0, **options: Unpack[Options]
+    A: OperatorLike,
+    b: ArrayLike,
+    sigma: float,
+    p: float = 3,
+    *,
+    shift: float = 0.0,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    fraction_opt: float | None = 1.0,
+    weights: OperatorLike | None = None,
+    scaling: MatrixLike | None = None,
+    scaling_inverse: OperatorLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
 ) -> Result:
     """Minimise ν + σ‖x‖ᵖ/p, where ν = ‖Ax − b‖, or √(‖Ax − b‖² + shift·‖x‖²) with a shift.
 
     Parameters
     ----------
-    A, b, sigma, p, **options
-        As for `lsrt`, but every p stores the basis.
+    A : array, sparse matrix, linear operator, Dask array or pair of functions
+        Of any shape and rank.
+    b : array_like
+        The data.
+    sigma, p : float
+        The weight σ ≥ 0, and the power p ≥ 2.
     shift : float
         At least 0.
+    %(options)s
 
     Returns
     -------
     Result
         Its multiplier is shift + σν‖x‖ᵖ⁻². The penalty is exact: if Ax = b has a solution and σ
         is small enough, x is the one of least norm and the multiplier is 0.
+
+    Examples
+    --------
+    >>> lstrs.l2rt(np.eye(2), [3.0, 4.0], 0.01).x
+    array([3., 4.])
     """
-    return _once(A, b, PlainMisfit(sigma, p, shift), options)
+    return _once(locals(), PlainMisfit(sigma, p, shift))
 
 
+@documented(*OPTIONS)
 class LeastSquaresPath:
     """Solves `lstr`, `lsrt` and `l2rt` problems for one A and b on one basis, extended at need.
 
     Any number of solves, in any order, cost about the products of the hardest one alone, as long
-    as the basis fits in `max_vectors`. Each result counts the products of its own call. A must
-    not change between calls, and calls must not overlap.
+    as the basis fits in `max_vectors`. Each call may override the tolerances, the limits,
+    `fraction_opt`, `callback` and `verbose`, and its result counts its own products. Give the
+    tightest `rtol` here, since the basis is built for it. A must not change between calls, and
+    calls must not overlap.
 
     Parameters
     ----------
-    A, b, **options
-        As for `lstr`. Each method may override the tolerances, the limits, `fraction_opt`,
-        `callback` and `verbose`. Give the tightest `rtol` here, since the basis is built for it.
-    """
-
-    def __init__(self, A: Any, b: Any, **options: Unpack[Options]) -> None:
-        require_known(options, Options, "LeastSquaresPath")
-        b = checks.vector(b, "b").copy()
-        self._options = options
-        self._A = as_operator(A, "A", rows=len(b), workers=options.get("workers", 1))
-        self._unreported = self._A.monitor.products  # spent on learning the shape
-        self._space = Space(b, self._A.shape[1], options)
-
-    def lstr(
-        self, radius: float, *, steihaug_toint: bool = False, **options: Unpack[RunOptions]
-    ) -> Result:
-        """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius."""
-        return self._solve(TrustRegion(radius, steihaug_toint), options)
-
-    def lsrt(self, sigma: float, p: float = 3, **options: Unpack[RunOptions]) -> Result:
-        """Minimise ½‖Ax − b‖² + σ‖x‖ᵖ/p."""
-        return self._solve(SquaredMisfit(sigma, p), options)
-
-    def l2rt(
-        self, sigma: float, p: float = 3, *, shift: float = 0.0, **options: Unpack[RunOptions]
-    ) -> Result:
-        """Minimise √(‖Ax − b‖² + shift·‖x‖²) + σ‖x‖ᵖ/p."""
-        return self._solve(PlainMisfit(sigma, p, shift), options)
-
-    def _solve(self, equation: Equation, options: Mapping[str, Any]) -> Result:
-        require_known(options, RunOptions, f"LeastSquaresPath.{equation.method}")
-        monitor, fraction_opt = run_settings({**self._options, **options})
-        monitor.products, self._unreported = self._unreported, 0
-        self._A.monitor = monitor
-        return drive(self._A, _steps(self._space, equation, monitor, fraction_opt))
-
-
-def lstr_reverse(
-    n: int, b: Any, radius: float, *, steihaug_toint: bool = False, **options: Unpack[Options]
-) -> Steps[Result]:
-    """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius, with each product supplied by the caller.
-
-    Parameters
-    ----------
-    n : int
-        The number of columns of A.
-    b, radius, steihaug_toint, **options
-        As for `lstr`.
-
-    Returns
-    -------
-    generator
-        It yields a `Request` for each product; `send` it the answer. The `Result` is the value
-        of its StopIteration.
+    A : array, sparse matrix, linear operator, Dask array or pair of functions
+        Of any shape and rank.
+    b : array_like
+        The data.
+    %(options)s
 
     Examples
     --------
-    >>> solver = lstr_reverse(A.shape[1], b, radius)
-    >>> try:
-    ...     vector, transpose = next(solver)
-    ...     while True:
-    ...         vector, transpose = solver.send(A.T @ vector if transpose else A @ vector)
-    ... except StopIteration as finished:
-    ...     result = finished.value
+    >>> path = lstrs.LeastSquaresPath(np.diag([1.0, 2.0]), [3.0, 4.0])
+    >>> [round(path.lstr(radius).x_norm, 6) for radius in (1, 2)]
+    [1.0, 2.0]
     """
-    return _reverse(n, b, TrustRegion(radius, steihaug_toint), options)
+
+    def __init__(
+        self,
+        A: OperatorLike,
+        b: ArrayLike,
+        *,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        fraction_opt: float | None = 1.0,
+        weights: OperatorLike | None = None,
+        scaling: MatrixLike | None = None,
+        scaling_inverse: OperatorLike | None = None,
+        max_vectors: int | None = None,
+        max_products: int | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+        verbose: int = 0,
+        seed: Seed = 0,
+        workers: int = 1,
+    ) -> None:
+        given = locals()
+        self._A, self._problem = _prepare(given, reused=True)
+        self._defaults = {name: given[name] for name in (*RUN_OPTIONS, "fraction_opt")}
+        options.fraction_opt(fraction_opt)
+
+    def lstr(
+        self,
+        radius: float,
+        *,
+        steihaug_toint: bool = False,
+        fraction_opt: float | Inherit | None = INHERIT,
+        rtol: float | Inherit = INHERIT,
+        atol: float | Inherit = INHERIT,
+        max_products: int | Inherit | None = INHERIT,
+        max_iterations: int | Inherit | None = INHERIT,
+        time_limit: float | Inherit | None = INHERIT,
+        callback: Callback | Inherit | None = INHERIT,
+        verbose: int | Inherit = INHERIT,
+    ) -> Result:
+        """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius; see `lstrs.lstr`."""
+        return self._solve(locals(), TrustRegion(radius, steihaug_toint))
+
+    def lsrt(
+        self,
+        sigma: float,
+        p: float = 3,
+        *,
+        fraction_opt: float | Inherit | None = INHERIT,
+        rtol: float | Inherit = INHERIT,
+        atol: float | Inherit = INHERIT,
+        max_products: int | Inherit | None = INHERIT,
+        max_iterations: int | Inherit | None = INHERIT,
+        time_limit: float | Inherit | None = INHERIT,
+        callback: Callback | Inherit | None = INHERIT,
+        verbose: int | Inherit = INHERIT,
+    ) -> Result:
+        """Minimise ½‖Ax − b‖² + σ‖x‖ᵖ/p; see `lstrs.lsrt`."""
+        return self._solve(locals(), SquaredMisfit(sigma, p))
+
+    def l2rt(
+        self,
+        sigma: float,
+        p: float = 3,
+        *,
+        shift: float = 0.0,
+        fraction_opt: float | Inherit | None = INHERIT,
+        rtol: float | Inherit = INHERIT,
+        atol: float | Inherit = INHERIT,
+        max_products: int | Inherit | None = INHERIT,
+        max_iterations: int | Inherit | None = INHERIT,
+        time_limit: float | Inherit | None = INHERIT,
+        callback: Callback | Inherit | None = INHERIT,
+        verbose: int | Inherit = INHERIT,
+    ) -> Result:
+        """Minimise √(‖Ax − b‖² + shift·‖x‖²) + σ‖x‖ᵖ/p; see `lstrs.l2rt`."""
+        return self._solve(locals(), PlainMisfit(sigma, p, shift))
+
+    def _solve(self, given: dict[str, Any], objective: LinearObjective) -> Result:
+        return _driven(self._A, self._problem, objective, options.overridden(self._defaults, given))
 
 
-def lsrt_reverse(
-    n: int, b: Any, sigma: float, p: float = 3, **options: Unpack[Options]
+def _once(given: dict[str, Any], objective: LinearObjective) -> Result:
+    return _driven(*_prepare(for_one_solve(given, objective), reused=False), objective, given)
+
+
+def _prepare(given: dict[str, Any], reused: bool) -> tuple[Operator, LeastSquares]:
+    b = checks.vector(given["b"], "b")
+    A = as_operator(given["A"], "A", rows=len(b), workers=given["workers"])
+    return A, LeastSquares(b, A.shape[1], given, reused)
+
+
+def _driven(
+    A: Operator, problem: LeastSquares, objective: LinearObjective, given: dict[str, Any]
+) -> Result:
+    steps = solve_steps(problem, objective, given)
+    problem.monitor.products = A.monitor.account()[0]  # what it took to learn the shape of A
+    A.monitor = problem.monitor
+    return drive(A, steps)
+
+
+def solve_steps(
+    problem: LeastSquares, objective: LinearObjective, given: dict[str, Any]
 ) -> Steps[Result]:
-    """Minimise ½‖Ax − b‖² + σ‖x‖ᵖ/p as `lsrt` does, by the protocol of `lstr_reverse`."""
-    return _reverse(n, b, SquaredMisfit(sigma, p), options)
+    problem.begin(objective, Monitor.of(given))
+    method = GolubKahanMethod(problem, options.fraction_opt(given["fraction_opt"]))
+    return relay(conduct(objective.name, problem, method), problem.product)
 
 
-def l2rt_reverse(
-    n: int, b: Any, sigma: float, p: float = 3, *, shift: float = 0.0, **options: Unpack[Options]
-) -> Steps[Result]:
-    """Minimise ‖Ax − b‖ + σ‖x‖ᵖ/p as `l2rt` does, by the protocol of `lstr_reverse`."""
-    return _reverse(n, b, PlainMisfit(sigma, p, shift), options)
-
-
-def _steps(space: Space, equation: Equation, monitor: Monitor, fraction: float) -> Steps[Result]:
-    return space.weighting.translate(Run(space, equation, monitor, fraction).solve())
-
-
-def _for_one_solve(equation: Equation, options: Options) -> Options:
-    require_known(options, Options, equation.method)
-    if equation.fixed and options.get("max_vectors") is None:
-        return {**options, "max_vectors": 0}
-    return options
-
-
-def _once(A: Any, b: Any, equation: Equation, options: Options) -> Result:
-    path = LeastSquaresPath(A, b, **_for_one_solve(equation, options))
-    path._space.reused = False
-    return path._solve(equation, {})
-
-
-def _reverse(n: int, b: Any, equation: Equation, options: Options) -> Steps[Result]:
-    n, b = checks.count(n, "n"), checks.vector(b, "b").copy()
-    space = Space(b, n, _for_one_solve(equation, options))
-    monitor, fraction_opt = run_settings(options)
-
-    def ask(request: Request) -> Steps[Vector]:
-        monitor.spend()
-        reply = yield Request(request.vector.copy(), request.transpose)
-        if request.transpose:
-            return checked_product(reply, "the transpose of A", n)
-        return checked_product(reply, "A", len(b))
-
-    return relay(_steps(space, equation, monitor, fraction_opt), ask)
+def for_one_solve(given: dict[str, Any], objective: LinearObjective) -> dict[str, Any]:
+    """At a multiplier that is given, one pass needs no basis."""
+    damped = objective.target.fixed and objective.target.floor
+    return given | {"max_vectors": 0} if damped and given["max_vectors"] is None else given

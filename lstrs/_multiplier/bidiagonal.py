@@ -47,7 +47,7 @@ class Bidiagonal:
         return band
 
 
-class Point:
+class Damped:
     """The solution y of the projected problem at one multiplier, in O(k) work."""
 
     def __init__(self, B: Bidiagonal, multiplier: float) -> None:
@@ -74,7 +74,8 @@ class Point:
     @cached_property
     def misfit(self) -> float:
         """‖By − β₁e₁‖, from Bᵀr = −μy, since the difference itself would cancel."""
-        return norm(self.B.preimage(-self.multiplier * self.y, self.B.betas[-1] * self.y[-1]))
+        y = self.y / (self.x_norm or 1.0)
+        return self.x_norm * norm(self.B.preimage(-self.multiplier * y, self.B.betas[-1] * y[-1]))
 
     def solve(self, rhs: Vector, factor: float) -> Vector:
         """factor·(BᵀB + μI)⁻¹rhs for a positive factor, applied in halves to stay in range."""

@@ -1,15 +1,16 @@
-"""Symmetric matrices H that can factor H + μI: tridiagonal, dense and sparse."""
+"""Symmetric matrices H that can factor H + μI: diagonal, tridiagonal, banded, dense and sparse."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf, dpotrs, dpttrf, dpttrs, dstebz, dstein
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dpotrf, dpotrs, dpttrf, dpttrs, dstebz, dstein
 from scipy.sparse.linalg import splu
 
-from .._core.blas import Matrix, Vector
+from .._core.blas import Matrix, Vector, dot, norm
 
 Solve = Callable[[Vector], Vector]
 
@@ -23,6 +24,34 @@ class Pencil(Protocol):
 
     def lowest(self) -> tuple[float, float]:
         """An upper bound on the lowest eigenvalue, and a guess at its error."""
+
+
+class Shifted:
+    """y = −(H + μI)⁻¹g, with the norms that a target reads."""
+
+    def __init__(self, solve: Solve, g: Vector) -> None:
+        self.solve, self.y = solve, solve(-g)
+        self.x_norm = norm(self.y)
+
+    @cached_property
+    def tangent(self) -> Vector:
+        """−dy/dμ, over ‖y‖."""
+        return self.solve(self.y / self.x_norm)
+
+    @property
+    def decay(self) -> float:
+        return dot(self.y / self.x_norm, self.tangent)
+
+
+class Diagonal:
+    def __init__(self, entries: Vector, scale: float) -> None:
+        self._entries, self._least, self.scale = entries, float(entries.min()), scale
+
+    def factor(self, shift: float) -> Solve | None:
+        return (self._entries + shift).__rtruediv__ if self._least + shift > 0 else None
+
+    def lowest(self) -> tuple[float, float]:
+        return self._least, 0.0
 
 
 class Tridiagonal:
@@ -74,6 +103,28 @@ class Explicit:
 
     def lowest(self) -> tuple[float, float]:
         return float(self._matrix.diagonal().min()), 0.01 * self.scale
+
+
+class Banded:
+    """A sparse matrix, in LAPACK's band storage."""
+
+    def __init__(self, matrix: Any) -> None:
+        entries = sp.coo_array(matrix)
+        below = entries.row >= entries.col
+        columns = entries.col[below]
+        offsets = entries.row[below] - columns
+        self._band = np.zeros((offsets.max(initial=0) + 1, matrix.shape[0]), order="F")
+        self._band[offsets, columns] = entries.data[below]
+        self.scale = float(np.bincount(entries.col, np.abs(entries.data), 1).max())
+
+    def factor(self, shift: float) -> Solve | None:
+        band = self._band.copy(order="F")
+        band[0] += shift
+        lower, info = dpbtrf(band, lower=True, overwrite_ab=True)
+        return None if info else lambda v: dpbtrs(lower, v, lower=True)[0]
+
+    def lowest(self) -> tuple[float, float]:
+        return float(self._band[0].min()), 0.01 * self.scale
 
 
 def definite_solver(matrix: Any) -> Solve | None:

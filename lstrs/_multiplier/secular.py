@@ -10,15 +10,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from .._core.blas import EPS, Vector, dot, norm, scatter
 from .._core.result import Status
 from .._multiplier.sphere import step_to_sphere
-from .pencils import Pencil, Solve
-from .targets import Target
-
-MAX_FACTORISATIONS = 200
+from .pencils import Pencil, Shifted, Solve
+from .search import HIGHEST, Search
+from .targets import Region
 
 
 class Root(NamedTuple):
@@ -32,7 +29,7 @@ class Root(NamedTuple):
 def solve_secular(
     pencil: Pencil,
     g: Vector,
-    target: Target,
+    target: Region,
     rtol: float,
     *,
     floor: float = -math.inf,
@@ -44,75 +41,94 @@ def solve_secular(
     `floor` keeps the multiplier from going lower, and `guess` is the first one tried.
     `observe` sees each multiplier that could be factored, with its y.
     """
-    if not target.finite:
-        return _at_fixed_multiplier(pencil, g, target.floor, observe)
-    search, best = _Search(pencil, g, target, rtol, floor, guess), None
-    for _ in range(MAX_FACTORISATIONS):
-        mu = search.mu
-        if (solve := search.factor()) is None:
-            continue
-        y = solve(-g)
+
+    def path(mu: float) -> Shifted | None:
+        if (solve := pencil.factor(mu)) is None:
+            return None
+        point = Shifted(solve, g)
         if observe is not None:
-            observe(mu, y)
-        if root := search.take(y, solve):
-            return root
-        best = y if search.high == mu else best
-    return Root(np.zeros(len(g)) if best is None else best, search.high, Status.STALLED)
+            observe(mu, point.y)
+        return point
+
+    if target.fixed:  # the second shift lets a singular semidefinite matrix through
+        mu = target.floor
+        point = path(mu) or path(mu + 32 * EPS * (pencil.scale + mu or 1.0))
+        return Root(point.y, mu, Status.INTERIOR) if point else Root(0 * g, mu, Status.UNBOUNDED)
+    search = _SecularSearch(path, pencil, norm(g), target, rtol, floor)
+    if not 1 / HIGHEST < search.tiny < math.inf:
+        return Root(0 * g, 0.0, Status.OUT_OF_RANGE)
+    search.run(guess)
+    y = 0 * g if search.inside is None else search.inside
+    return search.root or Root(y, search.high, Status.STALLED)
 
 
-class _Search:
-    """The next multiplier `mu`, within [low, high]. `margin` is how far above low a pole may be."""
+class _SecularSearch(Search[Shifted]):
+    """The search, with the pole at −λ₁ and the ways to finish beside it."""
+
+    target: Region
 
     def __init__(
-        self, pencil: Pencil, g: Vector, target: Target, rtol: float, floor: float, guess: float
+        self,
+        path: Callable[[float], Shifted | None],
+        pencil: Pencil,
+        g_norm: float,
+        target: Region,
+        rtol: float,
+        floor: float,
     ) -> None:
-        self.pencil, self.target, self.rtol, self.g_norm = pencil, target, rtol, norm(g)
+        self.pencil, self.rtol, self.g_norm = pencil, rtol, g_norm
         self.floor, self.floor_tried = max(floor, target.floor), False
-        ceiling = max(target.ceiling(self.g_norm, pencil.scale), self.floor)
+        ceiling = max(target.ceiling(g_norm, pencil.scale), self.floor)
         self.tiny = 8 * EPS * (ceiling or 1.0)
-        self.low, self.high = max(self.floor, -pencil.scale), ceiling + 4 * self.tiny
-        self.mu, self.margin = min(max(guess, self.low), self.high), 0.0
+        super().__init__(path, target, max(self.floor, -pencil.scale), ceiling + 4 * self.tiny)
+        self.margin = 0.0  # how far above `low` the pole may be
         self.null: Vector | None = None
+        self.inside: Vector | None = None  # the latest feasible y
+        self.root: Root | None = None
 
-    def factor(self) -> Solve | None:
-        """Factor at mu; where that fails, move mu to the right of the pole."""
+    def avoid_pole(self) -> None:
         self.floor_tried |= self.mu == self.floor
-        if (solve := self.pencil.factor(self.mu)) is None:
-            self.low, self.margin = self.mu, 16 * self.margin
-            if not self.margin:
-                value, error = self.pencil.lowest()
-                self.low, self.margin = max(self.low, -value), max(error, self.tiny)
-            self.mu = self.low + min(self.margin, max((self.high - self.low) / 2, self.tiny))
-        return solve
+        self.low, self.margin = self.mu, 16 * self.margin
+        if not self.margin:
+            value, error = self.pencil.lowest()
+            self.low, self.margin = max(self.low, -value), max(error, self.tiny)
+        self.mu = self.low + min(self.margin, max((self.high - self.low) / 2, self.tiny))
 
-    def take(self, y: Vector, solve: Solve) -> Root | None:
-        """The root if y = y(mu) gives it; otherwise choose the next mu."""
-        mu, length, radius = self.mu, norm(y), self.target.radius(self.mu)
-        if length <= radius and mu <= self.floor + 2 * self.tiny:
-            return Root(y, self.floor, Status.INTERIOR)
-        if not length:
-            self.high = mu
-            return self._from_inside(y, solve, radius)
-        if abs(length - radius) <= max(self.rtol, 4 * EPS) * length:
-            return Root(y * (radius / length), mu, Status.BOUNDARY)
-        w = solve(unit := y / length)
-        newton = self.target.newton(mu, length, 1 / dot(unit, w))
-        if length > radius:
-            self.low, self.mu = mu, max(newton, mu + 2 * EPS * abs(mu))
+    def excess(self, point: Shifted) -> float:
+        return point.x_norm - self.target.radius(self.mu)
+
+    def ends(self, point: Shifted, excess: float) -> bool:
+        self.floor_tried |= self.mu == self.floor
+        self.root = self._finish(point, excess)
+        return self.root is not None
+
+    def _finish(self, point: Shifted, excess: float) -> Root | None:
+        mu, length, radius = self.mu, point.x_norm, self.target.radius(self.mu)
+        if excess <= 0 and mu <= self.floor + 2 * self.tiny:
+            return Root(point.y, self.floor, Status.INTERIOR)
+        if not length < math.inf:
+            self.avoid_pole()
+            return None
+        if length and abs(excess) <= max(self.rtol, 4 * EPS) * length:
+            return Root(point.y * (radius / length), mu, Status.BOUNDARY)
+        newton = self.target.improve(mu, point) if length else math.nan
+        if excess > 0:
+            self.mu = min(max(mu + 2 * EPS * abs(mu), newton), self.high + self.tiny)
             # From much further out, the step back to the boundary would cancel.
-            return self._from_outside(y, w, mu, newton) if length <= 2 * radius else None
-        self.high = mu
+            return self._from_outside(point, mu, newton) if length <= 2 * radius else None
+        self.inside = point.y
         if self.low < newton < mu - self.tiny:
             self.mu = newton
             return None
-        return self._from_inside(y, solve, radius)
+        return self._from_inside(point, radius)
 
     def _allowed(self, radius: float) -> float:
         return max(self.rtol * self.g_norm, 4 * self.tiny * radius)
 
-    def _from_outside(self, y: Vector, w: Vector, mu: float, newton: float) -> Root | None:
-        """Finish along w = (H + μI)⁻¹y/‖y‖, which is −dy/dμ, without another factorisation."""
-        length, radius, size, step = norm(y), self.target.radius(mu), norm(w), newton - mu
+    def _from_outside(self, point: Shifted, mu: float, newton: float) -> Root | None:
+        """Finish along the tangent of y(μ), without another factorisation."""
+        y, w, length = point.y, point.tangent, point.x_norm
+        radius, size, step = self.target.radius(mu), norm(w), newton - mu
         if length - radius < math.sqrt(self.rtol) * radius:  # the residual is of order step²
             ahead = y - step * length * w
             ratio = self.target.radius(newton) / norm(ahead)
@@ -125,11 +141,12 @@ class _Search:
                 return Root(y + tau / size * w, mu, Status.BOUNDARY)
         return None
 
-    def _from_inside(self, y: Vector, solve: Solve, radius: float) -> Root | None:
+    def _from_inside(self, point: Shifted, radius: float) -> Root | None:
         """Newton's step is no use: finish along a null vector, or close in on the pole."""
+        y = point.y
         start = scatter(len(y)) if self.null is None else self.null
-        self.null, gain, error = _inverse_iteration(solve, start)
-        tau = step_to_sphere(dot(self.null, y), norm(y), radius)
+        self.null, gain, error = _inverse_iteration(point.solve, start)
+        tau = step_to_sphere(dot(self.null, y), point.x_norm, radius)
         pole = self.mu - gain  # at most the true one
         if self.low == self.floor and pole <= self.floor + self.tiny and not self.floor_tried:
             self.mu = self.floor
@@ -150,16 +167,3 @@ def _inverse_iteration(solve: Solve, z: Vector) -> tuple[Vector, float, float]:
     gain = 1 / norm(z)
     z *= gain
     return z, gain, gain * norm(previous - dot(previous, z) * z)
-
-
-def _at_fixed_multiplier(
-    pencil: Pencil, g: Vector, mu: float, observe: Callable[[float, Vector], None] | None
-) -> Root:
-    """The second shift lets a singular semidefinite matrix through."""
-    for shift in (mu, mu + 32 * EPS * (pencil.scale + mu or 1.0)):
-        if (solve := pencil.factor(shift)) is not None:
-            y = solve(-g)
-            if observe is not None:
-                observe(mu, y)
-            return Root(y, mu, Status.INTERIOR)
-    return Root(np.zeros_like(g), mu, Status.UNBOUNDED)

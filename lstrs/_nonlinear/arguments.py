@@ -33,7 +33,7 @@ _LACKING: dict[str, tuple[Callable[[Any], bool], str]] = {
 def refuse_unsupported(caller: str, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         if name not in _LACKING:
-            raise TypeError(f"lstrs.{caller} has no option {name}")
+            raise TypeError(f"{caller}() got an unexpected keyword argument {name!r}")
         idle, remedy = _LACKING[name]
         if not idle(value):
             raise ValueError(f"lstrs.{caller} does not support {name}; {remedy}")

@@ -13,16 +13,18 @@ from scipy.sparse import sparray, spmatrix
 
 from .._core import checks
 from .._core.blas import Vector
-from .._core.types import MatrixLike
+from .._core.monitor import GROSS_MISMATCH
+from .._core.types import MatrixLike, Seed
+from .._least_squares import check_adjoint
 from .arguments import bind, refuse_unsupported, tolerance
-from .gauss_newton import AsPublished, GaussNewton, Tolerances
-from .loop import Observer, RadiusRule, iterate
+from .gauss_newton import AsPublished, GaussNewton, StoppingTolerances
+from .loop import Observer, RadiusRule, Stop, iterate
 from .residuals import Residuals
 from .scaling import Scaling
 from .settings import LuksanSettings
-from .steps import METHODS, Method
+from .steps import METHODS, StepMethod
 
-_DEFAULT = Tolerances(ftol=1e-15, xtol=1e-8, gtol=1e-12)
+_DEFAULT = StoppingTolerances(ftol=1e-15, xtol=1e-8, gtol=1e-12)
 
 
 def least_squares(
@@ -44,7 +46,7 @@ def least_squares(
     settings: LuksanSettings | None = None,
     args: Iterable[object] = (),
     kwargs: Mapping[str, object] | None = None,
-    seed: int | None = 0,
+    seed: Seed = 0,
     callback: Callable[..., object] | None = None,
     verbose: int = 0,
     **options: object,
@@ -96,7 +98,7 @@ def least_squares(
         Use the paper's constants and absolute tests, in place of ftol, xtol, gtol and x_scale.
     args, kwargs : tuple and dict
         Passed on to `fun` and `jac`.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         For the random products that estimate the column norms of an operator.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)`` after each accepted step. It stops the
@@ -122,8 +124,9 @@ def least_squares(
     array([ 2., -3.])
     """
     refuse_unsupported("least_squares", options)
+    seed = checks.seed(seed)
     x0, method = checks.vector(x0, "x0"), checks.choice(method, "method", METHODS)
-    tolerances = Tolerances(*map(tolerance, (ftol, xtol, gtol), Tolerances._fields))
+    tolerances = StoppingTolerances(*map(tolerance, (ftol, xtol, gtol), StoppingTolerances._fields))
     _check_settings(settings, tolerances != _DEFAULT or x_scale is not None)
     x_scale = _x_scale(x_scale, len(x0))
     max_nfev = checks.count(2000 + 100 * len(x0) if max_nfev is None else max_nfev, "max_nfev")
@@ -143,13 +146,16 @@ def least_squares(
             typical=x_scale if isinstance(x_scale, np.ndarray) else 1.0,
             seed=seed,
         )
-        steps = Method(method, residuals.start.J, krylov_steps, modified, settings)
+        steps = StepMethod(method, residuals.start.J, krylov_steps, modified, settings)
         if settings is None:
             scaling = Scaling(x_scale, residuals.start.columns)
             search = GaussNewton(residuals, steps, scaling, tolerances, max_nfev)
         else:
             search = AsPublished(residuals, steps, settings, max_nfev)
         stop, iterations = iterate(search, settings or RadiusRule(), limit, observer)
+        J = search.point.J
+        if not J.explicit and not check_adjoint(J.value, rtol=GROSS_MISMATCH, seed=seed):
+            stop = Stop.WRONG_ADJOINT  # every test of convergence rests on Jᵀf
         gradient = search.point.gradient * search.point.size
     result = OptimizeResult(
         search.state(),
@@ -183,6 +189,6 @@ def _x_scale(value: Any, n: int) -> Vector | str | None:
 
 def _positive(value: Any, name: str, n: int) -> Vector:
     """One positive number, or one for each unknown."""
-    values = checks.vector(value, name, None if np.size(value) == 1 else n)
+    values = checks.vector(value, name, None if checks.real_array(value, name).size == 1 else n)
     checks.number(values.min(), name, above=0)
     return np.resize(values, n)

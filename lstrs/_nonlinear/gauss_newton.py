@@ -20,12 +20,12 @@ from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .residuals import Point, Residuals
 from .scaling import Scaling
 from .settings import LuksanSettings
-from .steps import Method, Model, Stepper
+from .steps import Model, StepMethod, Stepper
 
 _FEW_UNKNOWNS = 30  # up to here, accurate steps cost less than the iterations that they save
 
 
-class Tolerances(NamedTuple):
+class StoppingTolerances(NamedTuple):
     ftol: float
     xtol: float
     gtol: float
@@ -50,14 +50,14 @@ class Extent:
 
 
 class GaussNewton:
-    """A `Search` with relative tests."""
+    """A `Descent` with relative tests."""
 
     def __init__(
         self,
         residuals: Residuals,
-        method: Method,
+        method: StepMethod,
         scaling: Scaling,
-        tolerances: Tolerances,
+        tolerances: StoppingTolerances,
         max_nfev: int,
     ) -> None:
         self.residuals, self.point = residuals, residuals.start
@@ -269,10 +269,10 @@ class AsPublished(GaussNewton):
     """The same search with the paper's first radius, forcing term and absolute tests."""
 
     def __init__(
-        self, residuals: Residuals, method: Method, settings: LuksanSettings, max_nfev: int
+        self, residuals: Residuals, method: StepMethod, settings: LuksanSettings, max_nfev: int
     ) -> None:
         unscaled = Scaling(np.ones(residuals.shape[1]), residuals.start.columns)
-        super().__init__(residuals, method, unscaled, Tolerances(0, 0, 0), max_nfev)
+        super().__init__(residuals, method, unscaled, StoppingTolerances(0, 0, 0), max_nfev)
         self._settings = settings
 
     def first_radius(self) -> float:

@@ -38,10 +38,8 @@ class Hessian:
     @cached_property
     def size(self) -> float:
         """‖H‖, to within a small factor."""
-        lanczos = Lanczos(self._H.apply, checks.generator(self._seed).standard_normal(self._n))
-        while lanczos.steps < min(self._n, 4) and not lanczos.exhausted:
-            lanczos.step()
-        return lanczos.scale
+        start = checks.generator(self._seed).standard_normal(self._n)
+        return Lanczos(self._H.apply, start).advance(min(self._n, 4)).scale
 
     def semidefinite(self, tolerance: float) -> bool:
         """Whether H + tolerance·‖H‖·I ⪰ 0 is certified: then 0 minimises its quadratic form."""

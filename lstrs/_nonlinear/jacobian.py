@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._core import checks
 from .._core.blas import Matrix, Vector, dot, norm
-from .._core.operators import as_operator
+from .._core.operators import as_operator, is_operator
 
 _PROBES = 8
 
@@ -67,11 +67,10 @@ def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:
     """What the user's `jac` returned, as our own copy. It may hold NaN or infinity."""
     if is_plain(value, shape):
         return Jacobian(value.copy("K"))
-    if sp.issparse(value):
-        checks.refuse_complex(value.dtype, "jac")
-        value = sp.csr_array(value, dtype=float, copy=True)
+    if not is_operator(value) and sp.issparse(value := checks.native(value, "jac")):
+        value = checks.real_sparse(value, "jac").copy()
         value.sum_duplicates()
-    elif hasattr(value, "matvec") or (isinstance(value, tuple) and any(map(callable, value))):
+    elif is_operator(value) and not checks.is_lazy(value):
         J = as_operator(value, "jac", rows=shape[0], rows_from="fun(x)")
         value = LinearOperator(J.shape, J.apply, J.apply_transpose, dtype=float)
     else:

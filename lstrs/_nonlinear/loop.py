@@ -1,6 +1,6 @@
 """The outer trust-region iteration: rules T1 to T3 of Lukšan, Kybernetika 32 (1996).
 
-A `Search` holds the current point, proposes steps and says when it has converged. The loop only
+A `Descent` holds the current point, proposes steps and says when it has converged. The loop only
 accepts or rejects the steps, and sets the radius from the ratio of actual to predicted decrease.
 """
 
@@ -39,13 +39,17 @@ class Stop(Enum):
     )
     FLAT = -4, "The Jacobian is zero at x, which may be a maximum or a plateau; start elsewhere."
     DIVERGED = -5, "x grows without limit; the objective seems to have no minimum."
+    WRONG_ADJOINT = (
+        -3,
+        "The Jacobian's transposed product is wrong; examine it with lstrs.check_adjoint.",
+    )
 
     def __init__(self, status: int, message: str) -> None:
         self.status, self.message, self.success = status, message, status > 0
 
 
 class Step(NamedTuple):
-    """A trial step. `predicted` and `slope` are in the unit of `Search.decrease`."""
+    """A trial step. `predicted` and `slope` are in the unit of `Descent.decrease`."""
 
     d: Vector
     length: float  # in the norm of the region
@@ -77,7 +81,7 @@ class RadiusRule:
         return min(radius, self.max_stretch * step.length, self.max_radius)
 
 
-class Search(Protocol):
+class Descent(Protocol):
     def first_radius(self) -> float:
         """The radius to start with, or to start again with after a stall."""
 
@@ -106,7 +110,7 @@ class Search(Protocol):
 
 
 def iterate(
-    search: Search, rule: RadiusRule, max_iterations: float, observer: "Observer"
+    search: Descent, rule: RadiusRule, max_iterations: float, observer: "Observer"
 ) -> tuple[Stop, int]:
     """Run the search to its end, and count the accepted steps."""
     radius, iterations, failures = min(search.first_radius(), rule.max_radius), 0, 0
@@ -156,7 +160,7 @@ class Observer:
         )
         self._wants_result = callback is not None and _takes_result(callback)
 
-    def halts(self, search: Search, iterations: int, radius: float) -> bool:
+    def halts(self, search: Descent, iterations: int, radius: float) -> bool:
         if self._callback is None and self._verbose < 2:
             return False
         state = OptimizeResult(search.state(), nit=iterations)

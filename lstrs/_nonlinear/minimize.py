@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .._core import checks
-from .._core.types import MatrixLike
+from .._core.types import MatrixLike, Seed
 from .arguments import bind, refuse_unsupported, tolerance
 from .loop import Observer, RadiusRule, Stop, iterate
 from .newton import Newton, Objective
@@ -32,7 +32,7 @@ def trust_region(
     maxiter: int | None = None,
     initial_trust_radius: float | None = None,
     max_trust_radius: float = math.inf,
-    seed: int | None = 0,
+    seed: Seed = 0,
     callback: Callable[..., object] | None = None,
     disp: int = 0,
     **options: object,
@@ -64,7 +64,7 @@ def trust_region(
         The limit on accepted steps; 1000 + 200n by default.
     initial_trust_radius, max_trust_radius : float
         By default ‖x0‖, and no limit.
-    seed : int or None
+    seed : int, numpy.random.Generator or None
         For the random vectors of the certificate.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)`` after each accepted step. It stops the
@@ -106,7 +106,7 @@ def trust_region(
     xtol, gtol = tolerance(xtol, "xtol"), tolerance(tol if gtol is None else gtol, "gtol")
     observer = Observer(callback, disp, "fun")
     with np.errstate(all="ignore"):  # trial points may overflow or leave the domain
-        search = Newton(objective, x0, radius=radius, xtol=xtol, gtol=gtol, seed=seed)
+        search = Newton(objective, x0, radius=radius, xtol=xtol, gtol=gtol, seed=checks.seed(seed))
         stop, iterations = iterate(search, RadiusRule(max_radius=largest), limit, observer)
     outcome = {"status": _STATUS.get(stop, 0), "success": stop.success, "message": stop.message}
     return observer.finish(OptimizeResult(search.state(), nit=iterations, **outcome))

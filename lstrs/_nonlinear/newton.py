@@ -14,11 +14,10 @@ from scipy.optimize import OptimizeResult
 
 from .._core import checks
 from .._core.blas import EPS, Vector, dot, norm
-from .._core.operators import as_symmetric
+from .._core.operators import as_symmetric, is_operator
 from .._core.result import Result, Status
 from .hessian import Hessian
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
-from .residuals import precision_of
 
 Function = Callable[..., Any]
 
@@ -39,7 +38,7 @@ class Objective:
         value = checks.real_array(raw, "fun(x)")
         if value.size != 1:
             raise ValueError(f"fun must return one number, got shape {value.shape}")
-        self.precision = precision_of(raw)
+        self.precision = checks.precision(raw)
         return float(value.item())
 
     def gradient(self, x: Vector) -> Vector:
@@ -60,7 +59,8 @@ class Objective:
             return Hessian(as_symmetric(product, "hessp", len(x), size_from="x0"), seed)
         self.nhev += 1
         H = self._hess(x.copy())
-        if not callable(H) and not hasattr(H, "matvec"):
+        if not is_operator(H):
+            H = checks.native(H, "hess")
             H = H.tocsr(copy=True) if hasattr(H, "tocsr") else np.array(H, ndmin=2)
             if not np.isfinite(abs(H).sum()):
                 return None
@@ -68,7 +68,7 @@ class Objective:
 
 
 class Newton:
-    """A `Search`. `gtol` is absolute, as in SciPy, and 0 turns it off."""
+    """A `Descent`. `gtol` is absolute, as in SciPy, and 0 turns it off."""
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import idamax
 
 from .._core import checks
-from .._core.blas import EPS, Vector, norm
+from .._core.blas import Vector, norm
 from .differences import SCHEMES, Differences
 from .jacobian import Jacobian, as_jacobian, is_plain
 
@@ -45,7 +45,7 @@ class Residuals:
         first = fun(x0.copy())
         f = checks.vector(first, "fun(x0)").copy()
         self.shape, self.nfev, self.njev = (len(f), len(x0)), 1, 0
-        self.precision = precision_of(first)
+        self.precision = checks.precision(first)
         self._differences = None
         if not callable(jac):
             self._differences = Differences(
@@ -97,9 +97,3 @@ class Residuals:
         if len(f) != self.shape[0]:
             raise ValueError(f"fun returned {self.shape[0]} residuals at x0, and now {len(f)}")
         return f
-
-
-def precision_of(value: Any) -> float:
-    """The rounding unit of a function that returned `value`."""
-    dtype = np.asarray(value).dtype
-    return max(float(np.finfo(dtype).eps), EPS) if dtype.kind == "f" else EPS

@@ -1,25 +1,43 @@
 """`gltr`, `glrt`, and the path object that lets them solve again on the same basis."""
 
-from typing import Any, Unpack
+from typing import Any
 
-from .._core import checks
-from .._core.monitor import Monitor
+from numpy.typing import ArrayLike
+
+from .._core import checks, options
+from .._core.monitor import RUN_OPTIONS, Callback, Monitor
+from .._core.options import FRACTION, INHERIT, Inherit, documented
 from .._core.result import Result
-from .._multiplier.targets import Ball, Penalty, Target
-from .lanczos_method import KrylovSolve, Spaces
-from .problem import Limits, Options, Quadratic, refuse_unknown, working_radius
-from .steihaug import steihaug
+from .._core.types import Seed, SymmetricLike
+from .._multiplier.targets import Ball, Penalty, Region
+from .lanczos_method import LanczosMethod, Spaces
+from .problem import OPTIONS, Quadratic, ball
+from .steihaug import truncated
 
 
+@documented(FRACTION, *OPTIONS)
 def gltr(
-    H: Any,
-    g: Any,
+    H: SymmetricLike,
+    g: ArrayLike,
     radius: float,
     *,
     equality: bool = False,
     steihaug_toint: bool = False,
-    fraction_opt: float = 1.0,
-    **options: Unpack[Options],
+    fraction_opt: float | None = 1.0,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
 ) -> Result:
     """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius, by the Lanczos process.
 
@@ -28,121 +46,171 @@ def gltr(
 
     Parameters
     ----------
-    H, g, radius
-        As for `solve`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
+    radius : float
+        From zero to infinity.
     equality : bool
         Demand ‖x‖ = radius. The multiplier may then be negative.
     steihaug_toint : bool
         Stop where the path first meets the boundary, as `steihaug` does.
-    fraction_opt : float
-        Return the first iterate with this share of the final decrease, which shortens a second
-        pass.
-    **options
-        The options that `solve` lists.
+    %(options)s
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> result = lstrs.gltr(np.diag([-1.0, 1.0]), [0.0, 1.0], 2.0)
+    >>> print(result.status, round(result.objective, 6))
+    hard_case -2.25
     """
-    if steihaug_toint:
-        if equality:
-            raise ValueError("steihaug_toint may stop inside, so it excludes equality; drop one")
-        if fraction_opt != 1:
-            raise ValueError("steihaug_toint and fraction_opt are two rules for stopping; drop one")
-        return steihaug(H, g, radius, **options)
-    target = _ball(radius, equality)
-    return _solve(Spaces(Quadratic(H, g, True, **options)), target, fraction_opt)
+    given, fraction = locals(), options.fraction_opt(fraction_opt)
+    if not steihaug_toint:
+        return Quadratic(given, ball(radius, equality), True).solve("gltr", LanczosMethod, fraction)
+    if equality:
+        raise ValueError("steihaug_toint may stop inside, so it excludes equality; drop one")
+    if fraction != 1:
+        raise ValueError("steihaug_toint and fraction_opt are two rules for stopping; drop one")
+    return truncated(given)
 
 
+@documented(FRACTION, *OPTIONS)
 def glrt(
-    H: Any,
-    g: Any,
+    H: SymmetricLike,
+    g: ArrayLike,
     sigma: float,
     p: float = 3,
     *,
-    fraction_opt: float = 1.0,
-    **options: Unpack[Options],
+    fraction_opt: float | None = 1.0,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
 ) -> Result:
     """Minimise ½xᵀHx + gᵀx + σ‖x‖ᵖ/p, by the Lanczos process of `gltr`.
 
     Parameters
     ----------
-    H, g
-        As for `solve`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
     sigma : float
         The weight σ ≥ 0.
     p : float
         The power, at least 2. With p = 2 or σ = 0 the problem may be unbounded.
-    fraction_opt, **options
-        As for `gltr`.
+    %(options)s
 
     Returns
     -------
     Result
         Its multiplier is σ‖x‖ᵖ⁻².
+
+    Examples
+    --------
+    >>> lstrs.glrt(np.eye(2), [-1.2, -1.6], 1.0).x.round(6)
+    array([0.6, 0.8])
     """
-    target = _penalty(sigma, p)
-    return _solve(Spaces(Quadratic(H, g, True, **options)), target, fraction_opt)
+    problem = Quadratic(locals(), Penalty(sigma, p), True)
+    return problem.solve("glrt", LanczosMethod, options.fraction_opt(fraction_opt))
 
 
+@documented(*OPTIONS)
 class QuadraticPath:
     """Solve `gltr` and `glrt` problems with one H and g on a basis that is kept and extended.
 
-    Each result counts the products of its own call. Use a path from one thread at a time, and
-    do not change H while it is in use.
+    Each call may override the tolerances, the limits, `callback` and `verbose`, and its result
+    counts its own products. Use a path from one thread at a time, and do not change H meanwhile.
 
     Parameters
     ----------
-    H, g
-        As for `solve`.
-    **options
-        The options that `solve` lists. Each call may override the tolerances, the limits,
-        `callback` and `verbose`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
+    %(options)s
+
+    Examples
+    --------
+    >>> path = lstrs.QuadraticPath(np.diag([1.0, 2.0]), [3.0, 4.0])
+    >>> [round(path.gltr(radius).x_norm, 6) for radius in (1, 2)]
+    [1.0, 2.0]
     """
 
-    def __init__(self, H: Any, g: Any, **options: Unpack[Options]) -> None:
-        problem = Quadratic(H, checks.vector(g, "g").copy(), True, **options)
-        self._spaces = Spaces(problem, reused=True)
-        self._limits = {k: v for k, v in options.items() if k in Limits.__annotations__}
+    def __init__(
+        self,
+        H: SymmetricLike,
+        g: ArrayLike,
+        *,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        certify: bool = True,
+        failure_probability: float = 1e-4,
+        M: SymmetricLike | None = None,
+        M_inverse: SymmetricLike | None = None,
+        max_vectors: int | None = None,
+        max_products: int | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+        verbose: int = 0,
+        seed: Seed = 0,
+        workers: int = 1,
+    ) -> None:
+        given = locals() | {"g": checks.vector(g, "g").copy()}
+        self._problem = Quadratic(given, Ball(0.0), True)
+        self._spaces = Spaces(self._problem, reused=True)
+        self._limits = {name: given[name] for name in RUN_OPTIONS}
 
     def gltr(
         self,
         radius: float,
         *,
         equality: bool = False,
-        fraction_opt: float = 1.0,
-        **limits: Unpack[Limits],
+        fraction_opt: float | None = 1.0,
+        rtol: float | Inherit = INHERIT,
+        atol: float | Inherit = INHERIT,
+        max_products: int | Inherit | None = INHERIT,
+        max_iterations: int | Inherit | None = INHERIT,
+        time_limit: float | Inherit | None = INHERIT,
+        callback: Callback | Inherit | None = INHERIT,
+        verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius; see `lstrs.gltr`."""
-        return self._solve(_ball(radius, equality), fraction_opt, limits)
+        return self._solve("gltr", ball(radius, equality), locals())
 
     def glrt(
-        self, sigma: float, p: float = 3, *, fraction_opt: float = 1.0, **limits: Unpack[Limits]
+        self,
+        sigma: float,
+        p: float = 3,
+        *,
+        fraction_opt: float | None = 1.0,
+        rtol: float | Inherit = INHERIT,
+        atol: float | Inherit = INHERIT,
+        max_products: int | Inherit | None = INHERIT,
+        max_iterations: int | Inherit | None = INHERIT,
+        time_limit: float | Inherit | None = INHERIT,
+        callback: Callback | Inherit | None = INHERIT,
+        verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ½xᵀHx + gᵀx + σ‖x‖ᵖ/p; see `lstrs.glrt`."""
-        return self._solve(_penalty(sigma, p), fraction_opt, limits)
+        return self._solve("glrt", Penalty(sigma, p), locals())
 
-    def _solve(self, target: Target, fraction: float, limits: Any) -> Result:
-        refuse_unknown(limits, Limits)
-        self._spaces.problem.operator.monitor = Monitor(**(self._limits | limits))
-        return _solve(self._spaces, target, fraction)
-
-
-def _ball(radius: float, equality: bool) -> Ball:
-    ball = Ball(working_radius(radius), bool(equality))
-    if equality and not ball.finite:
-        raise ValueError("radius must be finite when equality is true, got inf")
-    return ball
-
-
-def _penalty(sigma: float, p: float) -> Penalty:
-    return Penalty(checks.number(sigma, "sigma", at_least=0), checks.number(p, "p", at_least=2))
-
-
-def _solve(spaces: Spaces, target: Target, fraction: float) -> Result:
-    fraction = checks.number(fraction, "fraction_opt", above=0, at_most=1)
-    if isinstance(target, Penalty):
-        return KrylovSolve(spaces, target).run("glrt", fraction)
-    if not target.size:
-        return spaces.problem.result_at_zero_radius("gltr")
-    return KrylovSolve(spaces, target).run("gltr", fraction)
+    def _solve(self, name: str, target: Region, given: dict[str, Any]) -> Result:
+        self._problem.begin(target, Monitor.of(options.overridden(self._limits, given)))
+        fraction = options.fraction_opt(given["fraction_opt"])
+        return self._problem.solve(name, LanczosMethod, fraction, self._spaces)

@@ -7,25 +7,22 @@ boundary. Its residual gains only τ‖Hz − θz‖, so z need not be orthogona
 """
 
 import math
-from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._core.blas import Vector, axpy, dot, norm
 from .._core.monitor import Interrupted
-from .._core.result import Result, Status
+from .._core.result import Status
 from .._krylov.basis import vector_limit
 from .._krylov.certificate import Certificate
-from .._krylov.lanczos import LOSS_ALLOWED, Forecast, Lanczos
+from .._krylov.lanczos import Forecast, Lanczos
+from .._multiplier.search import first_to_reach
 from .._multiplier.secular import solve_secular
 from .._multiplier.sphere import step_to_sphere
-from .._multiplier.targets import Ball, Penalty, Target
-from .problem import Point, Quadratic
+from .._multiplier.targets import Ball, Penalty
+from .problem import Candidate, Quadratic, QuadraticEvidence, QuadraticMethod
 
-_ATTEMPTS = 6
-_LONG = 30_000
 _RECURRENCE = 1e-12  # what Hx from a stored run can be trusted to, relative to ‖H‖‖x‖
 
 
@@ -33,44 +30,22 @@ class Spaces:
     """The two Lanczos runs of a problem. They serve every radius and weight."""
 
     def __init__(self, problem: Quadratic, reused: bool = False) -> None:
-        self.problem, self.reused = problem, reused
-        limit = vector_limit(problem.max_vectors, problem.size)
-        sparse = sp.issparse(problem.matrix)
-        # The small problem costs about ten steps with a small sparse matrix.
-        self.patience = 10 if sparse and problem.matrix.nnz < _LONG else 0
+        self.reused, limit = reused, vector_limit(problem.max_vectors, problem.size)
         self.certificate: Certificate | None = None
-        # Without g the certificate's run is the only source of a solution.
-        if problem.certify or not problem.g_norm:
+        problem.certify |= not problem.g_norm  # its run is then the only source of a solution
+        if problem.certify:
             share = limit // 2 if problem.g_norm else limit
-            # Only a hard case needs these vectors, and a long one costs as much to store as a
-            # sparse product does to repeat.
-            if sparse and problem.size > _LONG and problem.max_vectors is None:
-                share = 0
-            self.certificate = problem.certificate(share)
-            limit -= self.certificate.lanczos.basis.limit
-        # To watch for lost orthogonality costs half as much as such a product, and most runs
-        # lose none. Those that do begin again.
-        self._unwatched = bool(self.patience) and problem.size >= 1000 and not reused
-        loss_allowed = math.inf if self._unwatched else LOSS_ALLOWED
-        self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric, loss_allowed)
+            self.certificate = problem.certificate = problem.new_certificate(share)
+            limit -= share
+        self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
         self.verified = -1  # the steps taken when a true product last confirmed the recurrence
         self._strict = False
-
-    def recover(self) -> bool:
-        """Begin again with reorthogonalisation, if a run without it has lost orthogonality."""
-        run = self.lanczos
-        if not self._unwatched or run.basis.size <= run.steps:
-            return False
-        if np.abs(run.basis.project(self.problem.metric.primal(run.vector))[:-1]).max() < 1e-4:
-            return False
-        self.lanczos, self._unwatched = run.anew(LOSS_ALLOWED), False
-        return True
 
     def make_strict(self) -> None:
         """Begin again with full reorthogonalisation, if the partial one may have spoilt T."""
         other = self.certificate.lanczos if self.certificate else self.lanczos
         if not self._strict and (self.lanczos.reorthogonalised or other.reorthogonalised):
-            self.lanczos, self._strict, self.verified = self.lanczos.anew(0.0), True, -1
+            self.lanczos, self._strict = self.lanczos.anew(0.0), True
             if self.certificate:
                 self.certificate.begin(other.anew(0.0))
 
@@ -96,55 +71,45 @@ class _Small(NamedTuple):
     tau: float
 
 
-class KrylovSolve:
-    """One solve on `spaces`."""
+class LanczosMethod(QuadraticMethod):
+    """One solve, on `spaces` if it is one of several. `fraction` is `fraction_opt`."""
 
     small: _Small
     forecast: Forecast  # at the multiplier of `small`
 
-    def __init__(self, spaces: Spaces, target: Target) -> None:
-        self.spaces, self.target = spaces, target
-        self.problem, self.monitor = spaces.problem, spaces.problem.monitor
-        self.lanczos, self.certificate = spaces.lanczos, spaces.certificate
-        self.share = 1.0  # of the tolerance, lowered if the true residual disappoints
+    def __init__(
+        self, problem: Quadratic, fraction: float = 1.0, spaces: Spaces | None = None
+    ) -> None:
+        self.problem, self.monitor, self.target = problem, problem.monitor, problem.target
+        self.spaces, self.fraction = spaces or Spaces(problem), fraction
+        self.lanczos, self.certificate = self.spaces.lanczos, self.spaces.certificate
         self.stretch = 1.0  # ‖Vy‖/‖y‖, which lost orthogonality moves from 1
-        self.floor = target.floor
-        self._next_solve = spaces.patience  # far off while the multiplier is steady
+        self.floor = self.target.floor
+        self.reserve = self.floor == -math.inf  # x = 0 is no fallback on a sphere
+        self._next_solve = 0  # far off while the multiplier is steady
+        self.monitor.cap_iterations(20 * problem.size + 1000)
         self._adopt(self._solve_small(self.lanczos.steps, -math.inf))
 
-    def run(self, method: str, fraction: float = 1.0) -> Result:
-        self.monitor.cap_iterations(20 * self.problem.size + 1000)
-        spare = self.target.floor == -math.inf  # x = 0 is no fallback on a sphere: keep a product
-        self.monitor.max_products -= spare
-        try:
-            point, status = self._finish(fraction)
-        except Interrupted as stop:
-            self.monitor.max_products += spare
-            point, status = self._salvage(), stop.status
-        certified = self.certificate is not None and status is not Status.FRACTION_REACHED
-        return self.problem.result(method, point, status, certified, self.target)
+    def propose(self) -> Candidate:
+        self._converge()
+        spaces = self.spaces
+        if self.fraction < 1 and (early := self._shortened()):
+            return self._assemble(early, verify=True)._replace(status=Status.FRACTION_REACHED)
+        verify = spaces.steps > 2 * spaces.verified
+        verify = verify or self.goal < _RECURRENCE * spaces.scale * self.small.length
+        candidate = self._assemble(self.small, verify)
+        if verify and self.monitor.remaining:
+            spaces.verified = spaces.steps
+        return candidate
 
-    def _finish(self, fraction: float) -> tuple[Point, Status]:
-        """Converge, then hold the result to the true residual."""
-        problem, spaces = self.problem, self.spaces
-        for attempt in range(_ATTEMPTS):
-            self._converge()
-            if fraction < 1 and (early := self._first_to_reach(fraction)):
-                return self._assemble(early, verify=True), Status.FRACTION_REACHED
-            verify = attempt > 0 or spaces.steps > 2 * spaces.verified
-            verify = verify or self.goal < _RECURRENCE * spaces.scale * self.small.length
-            point = self._assemble(self.small, verify)
-            if not self.target.finite and problem.is_null(point, spaces.scale):
-                return point, Status.UNBOUNDED
-            if problem.solves(point, spaces.scale):
-                spaces.verified = spaces.steps if verify else spaces.verified
-                return point, self._status()
-            self.share /= 4
-            if attempt and abs(self.stretch - 1) < 1e-10:
-                spaces.make_strict()
-                self.lanczos, self.floor = spaces.lanczos, self.target.floor
-            self._adopt(self._solve_small(self.lanczos.steps, self.small.multiplier))
-        return point, Status.STALLED
+    def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
+        if self.problem.share < 1 and abs(self.stretch - 1) < 1e-10:
+            self.spaces.make_strict()
+            self.lanczos, self.floor = self.spaces.lanczos, self.target.floor
+        self.problem.tighten(evidence)
+        self.spaces.verified = -1
+        self._adopt(self._solve_small(self.lanczos.steps, self.small.multiplier))
+        return True
 
     def _converge(self) -> None:
         certificate = self.certificate
@@ -156,7 +121,7 @@ class KrylovSolve:
             if not self.solved:
                 self._advance(1)
             mu = self.small.multiplier
-            slack = self.problem.slack(mu, self.target.radius(mu))
+            slack = self.problem.slack(mu)
             tau = self.small.tau
             settled = certificate.settled(mu, slack, 0.2 * self.goal / tau if tau else math.inf)
             if certificate.refutes(mu) and -certificate.ritz.value > self.floor:
@@ -173,9 +138,9 @@ class KrylovSolve:
 
         The multiplier rises with k, so the forecast at the old one bounds the residual.
         """
-        monitor, lanczos, forecast, shown = self.monitor, self.lanczos, self.forecast, self.small
+        monitor, lanczos, forecast = self.monitor, self.lanczos, self.forecast
         goal, due = self.goal / lanczos.start_norm, self._next_solve
-        watched = monitor.callback or monitor.verbose
+        watched = monitor.watched
         for k in range(lanczos.steps + 1, lanczos.steps + 1 + most):
             monitor.check_limits()
             if k >= lanczos.basis.limit:
@@ -185,19 +150,22 @@ class KrylovSolve:
                 first = max(lanczos.start_norm / self.target.size - lanczos.alphas[0], self.floor)
                 forecast = self.forecast = Forecast(lanczos, first)
             forecast.update()
-            kkt = forecast.residual
             if not forecast.definite:
-                kkt = self.small.residual / lanczos.start_norm
-                due = int(1.1 * len(self.small.y)) + 1 + self.spaces.patience
-            if solving := k >= due or kkt <= goal or lanczos.exhausted:
-                shown = self._solve_again()
-            elif watched:
-                shown = self._solve_small(k, self.small.multiplier)
-            if solving or watched:
-                kkt = shown.residual / lanczos.start_norm
-            monitor.record(shown.multiplier, shown.length, kkt, shown.objective)
-            if solving:
+                due = int(1.1 * len(self.small.y)) + 1
+            near = forecast.definite and forecast.residual <= goal
+            if near or k >= due or lanczos.exhausted:
+                self._record(self._solve_again())
                 return
+            if watched:
+                self._record(self._solve_small(k, self.small.multiplier))
+            else:
+                monitor.record(math.nan, math.nan)
+
+    def _record(self, small: _Small) -> None:
+        kkt = small.residual / self.lanczos.start_norm
+        self.monitor.record(
+            small.multiplier, math.hypot(small.length, small.tau), kkt, small.objective
+        )
 
     def _solve_again(self) -> _Small:
         """Bring the multiplier up to date; the steadier it proves, the longer until next time."""
@@ -209,14 +177,11 @@ class KrylovSolve:
         else:
             expected = forecast.residual * self.lanczos.start_norm
             steady = forecast.definite and expected < 1.5 * small.residual
-        if not self.solved and k > 3 * self.spaces.patience and self.spaces.recover():
-            self.lanczos, k = self.spaces.lanczos, 0
-            self._adopt(self._solve_small(0, -math.inf))
-        self._next_solve = (4 * k if steady else int(1.15 * k) + 2) + 5 * self.spaces.patience
+        self._next_solve = 4 * k if steady else int(1.15 * k) + 2
         return small
 
     def _raise_floor(self, floor: float) -> None:
-        if not self.target.finite:
+        if self.target.fixed:
             raise Interrupted(Status.UNBOUNDED)
         self.floor = floor
         self._adopt(self._solve_small(self.lanczos.steps, floor))
@@ -232,11 +197,11 @@ class KrylovSolve:
         if k:
             g = np.zeros(k)
             g[0] = g_norm * self.stretch
-            T, rtol = self.lanczos.tridiagonal(k), 0.01 * self.share * self.monitor.rtol
+            T, rtol = self.lanczos.tridiagonal(k), 0.01 * self.problem.share * self.monitor.rtol
             y, mu, status = solve_secular(T, g, target, rtol, floor=self.floor, guess=guess)
             length, y = norm(y), y / self.stretch
             residual = self.lanczos.betas[k - 1] * abs(y[-1])
-            objective = (g_norm * y[0] - mu * length * length) / 2
+            objective = (g_norm * float(y[0]) - mu * length * length) / 2
         else:
             y, status, length, residual, objective = np.zeros(0), Status.INTERIOR, 0.0, g_norm, 0.0
             mu = self.floor if self.floor > -math.inf else -(np.finfo(float).max ** 0.5)
@@ -249,36 +214,30 @@ class KrylovSolve:
     def _adopt(self, small: _Small) -> None:
         self.small = small
         length = math.hypot(small.length, small.tau)
-        aim = self.problem.tolerance(small.multiplier, length, self.spaces.scale, aim=True)
-        self.goal = aim * self.share
+        self.problem.scale = self.spaces.scale
+        self.goal = self.problem.goal(small.multiplier, length)
         if isinstance(self.target, Ball) and self.lanczos.scale and not self.spaces.reused:
             self.lanczos.tolerate(self.goal / self.lanczos.scale / self.target.size / 2)
         self.solved = small.residual <= self.goal * (0.78 if small.tau else 0.98)
         if not len(small.y) and self.floor == -math.inf:
             self.solved = self.lanczos.exhausted  # x = 0 is not on the sphere
-        if small.status is Status.UNBOUNDED or (self.lanczos.exhausted and not self.solved):
+        if small.status in (Status.UNBOUNDED, Status.OUT_OF_RANGE) or self.lanczos.exhausted:
             self.solved = True
         if not self.solved:
             self.forecast = Forecast(self.lanczos, small.multiplier)
 
-    def _status(self) -> Status:
-        if self.small.tau:
-            return Status.HARD_CASE
-        return Status.CONVERGED if isinstance(self.target, Penalty) else self.small.status
-
-    def _first_to_reach(self, fraction: float) -> _Small | None:
-        """The earliest iterate with that share of the last one's decrease, if there is one."""
-        wanted, k = fraction * self.small.objective, len(self.small.y)
-        if self.small.tau or wanted >= 0:
+    def _shortened(self) -> _Small | None:
+        """The earliest iterate with that share of the decrease, if it is not the last."""
+        k = len(self.small.y)
+        if self.small.tau or self.small.objective >= 0:
             return None
         self.floor = self.target.floor
-        first = bisect_left(
-            range(k), True, lo=1, key=lambda j: self._solve_small(j, -math.inf).objective <= wanted
-        )
-        return self._solve_small(first, -math.inf) if first < k else None
+        j = first_to_reach(k, self.fraction, lambda j: -self._solve_small(j, -math.inf).objective)
+        return self._solve_small(j, -math.inf) if j < k else None
 
-    def _assemble(self, small: _Small, verify: bool) -> Point:
-        """Form x with the norm that it should have, and Hx by a product or the recurrence."""
+    def _assemble(self, small: _Small, verify: bool) -> Candidate:
+        """Form x with the norm that it should have; and Hx by the recurrence, unless `verify`."""
+        self.problem.scale = self.spaces.scale
         if not small.status.success:
             raise Interrupted(small.status)
         metric, target, mu = self.problem.metric, self.target, small.multiplier
@@ -298,20 +257,19 @@ class KrylovSolve:
             parts.append((other, tau / size * weights))
             length = metric.norm(x)
         if isinstance(target, Penalty):
-            mu = target.multiplier(length)
+            mu = target.weight(length)
         elif length > radius or (length and small.status is not Status.INTERIOR):
             x *= radius / length
             parts = [(process, weights * (radius / length)) for process, weights in parts]
+        status = Status.CONVERGED if isinstance(target, Penalty) else small.status
+        candidate = Candidate(x, mu, Status.HARD_CASE if small.tau else status)
         regenerated = any(process.cost(len(weights) + 1) for process, weights in parts)
-        if length and self.monitor.remaining and (verify or regenerated):
-            return self.problem.point(x, mu)
-        if verify and length:
-            raise Interrupted(Status.PRODUCT_LIMIT)
-        Hx = sum((process.image(weights) for process, weights in parts), np.zeros(len(x)))
-        return Point(x, Hx, mu)
+        if verify or (regenerated and self.monitor.remaining):
+            return candidate
+        images = (process.image(weights) for process, weights in parts)
+        return candidate._replace(Hx=sum(images, np.zeros(len(x))))
 
-    def _salvage(self) -> Point:
-        """The best point that the remaining products can form."""
+    def salvage(self) -> Candidate:
         hard = self.certificate is not None and self.floor > self.target.floor
         for k in (self.lanczos.steps, min(self.lanczos.steps, self.lanczos.basis.size - 1)):
             if hard and self.certificate:
@@ -327,12 +285,5 @@ class KrylovSolve:
         if self.target.floor > -math.inf:
             return problem.origin()
         x = -problem.g if problem.g_norm else np.ones(problem.size)
-        x *= self.target.radius(0.0) / problem.metric.norm(x)
-        return problem.with_best_multiplier(*problem.point(x, 0.0)[:2], floor=-math.inf)
-
-
-def krylov_solve(problem: Quadratic, radius: float, method: str) -> Result:
-    """A whole solve, for the methods that hand their degenerate cases to this one."""
-    if not radius:
-        return problem.result_at_zero_radius(method)
-    return KrylovSolve(Spaces(problem), Ball(radius)).run(method)
+        x *= problem.radius / problem.metric.norm(x)
+        return Candidate(x, math.nan)

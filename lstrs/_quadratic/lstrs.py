@@ -1,25 +1,32 @@
 """`lstrs`: its options, and the choice of eigensolver."""
 
 import math
-from typing import Any, Unpack
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._core import checks
+from .._core.monitor import Callback
+from .._core.options import documented
 from .._core.result import Result
+from .._core.types import Seed, SymmetricLike
 from .bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
-from .bordered.method import BorderedSolve
-from .bordered.settings import Scaled, Settings, arpack_size, vector_budget
+from .bordered.method import BorderedMethod
+from .bordered.settings import Settings, arpack_size
 from .bordered.stopping import Tolerances
-from .bordered.subspace import SubspaceSolve
-from .lanczos_method import krylov_solve
+from .bordered.subspace import SubspaceMethod
+from .lanczos_method import LanczosMethod
 from .preconditioner import as_preconditioner
-from .problem import Options, Quadratic, working_radius
+from .problem import OPTIONS, Quadratic, ball
+from .restarted import vector_budget
 
 EIGENSOLVERS = ("subspace", "arpack", "tchebyshev", "dense")
 
 
+@documented(*OPTIONS)
 def lstrs(
-    H: Any,
-    g: Any,
+    H: SymmetricLike,
+    g: ArrayLike,
     radius: float,
     *,
     eigensolver: str | Eigensolver = "subspace",
@@ -29,23 +36,41 @@ def lstrs(
     correction: bool = True,
     interior: bool = True,
     rescale: bool = True,
-    preconditioner: Any = None,
+    preconditioner: str | SymmetricLike | None = None,
     adaptive: bool = True,
     heuristics: bool = False,
-    start: Any = None,
+    start: ArrayLike | None = None,
     pairs: int = 2,
     degree: int = 10,
-    **options: Unpack[Options],
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
 ) -> Result:
     """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius, by the LSTRS method, in fixed memory.
 
     The solution comes from the lowest eigenvectors of B(α) = [[α, gᵀ], [g, H]], for an α found
-    by rational interpolation (Rojas, Santos and Sorensen, ACM TOMS 34, 2008).
+    by rational interpolation (Rojas, Santos and Sorensen, ACM TOMS 34, 2008). `max_vectors` is 36
+    by default, and at least 8.
 
     Parameters
     ----------
-    H, g, radius
-        As for `solve`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
+    radius : float
+        From zero to infinity.
     eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
         "subspace" keeps one search space for all α, and takes the fewest products. It has
         no use for `delta_upper`, `adaptive`, `heuristics` or `pairs`, nor has "dense" for the
@@ -75,15 +100,20 @@ def lstrs(
         How many eigenpairs to compute when the first gives no iterate; two are used.
     degree : int
         The degree of the Tchebyshev filter.
-    **options
-        The options that `solve` lists. `max_vectors` is 36 by default, and at least 8.
+    %(options)s
 
     Returns
     -------
     Result
         Its history has the α of each iterate, for the problem in the user's units.
+
+    Examples
+    --------
+    >>> result = lstrs.lstrs(*regtools.laplacian(hard=True), eigensolver="arpack", rtol=1e-5)
+    >>> result.certified
+    True
     """
-    radius, degree = working_radius(radius), checks.count(degree, "degree")
+    problem, degree = Quadratic(locals(), ball(radius)), checks.count(degree, "degree")
     if not callable(eigensolver):
         checks.choice(eigensolver, "eigensolver", EIGENSOLVERS)
     if preconditioner is not None and eigensolver != "subspace":
@@ -92,31 +122,22 @@ def lstrs(
         Tolerances() if tolerances is None else tolerances,
         delta_upper, alpha0, correction, interior, rescale, adaptive, heuristics, start, pairs,
     )  # fmt: skip
-    problem = Quadratic(H, g, **options)
     settings.validate(problem)
     precondition = as_preconditioner(preconditioner, problem)
-    if is_degenerate(problem, radius):
-        return solve_degenerate(problem, radius, "lstrs")
-    scaled = Scaled(problem, radius, settings)
-    if callable(eigensolver):
-        return BorderedSolve(scaled, eigensolver).run("lstrs")
     if eigensolver == "subspace":
-        first = None if start is None else settings.start[1:]
-        return SubspaceSolve(scaled, precondition).run("lstrs", first)
+        return in_fixed_memory(problem, "lstrs", SubspaceMethod, settings, precondition)
     size = arpack_size(problem)
     built_in = {
         "arpack": Arpack(size, restarts=13) if heuristics else Arpack(size),
         "tchebyshev": Tchebyshev(size, degree=degree),
     }
-    return BorderedSolve(scaled, built_in.get(eigensolver)).run("lstrs")
+    chosen = eigensolver if callable(eigensolver) else built_in.get(eigensolver)
+    return in_fixed_memory(problem, "lstrs", BorderedMethod, settings, chosen)
 
 
-def is_degenerate(problem: Quadratic, radius: float) -> bool:
-    """Whether there is no border, or no boundary, for a method to work with."""
-    return not problem.g_norm or radius in (0, math.inf)
-
-
-def solve_degenerate(problem: Quadratic, radius: float, method: str) -> Result:
-    """What is left is an eigenproblem or a linear system: Lanczos, in the same fixed memory."""
+def in_fixed_memory(problem: Quadratic, name: str, method: Any, *arguments: Any) -> Result:
+    """With no border or no boundary, an eigenproblem or a linear system is left: Lanczos's job."""
     problem.max_vectors = vector_budget(problem)
-    return krylov_solve(problem, radius, method)
+    if not problem.g_norm or problem.radius == math.inf:
+        return problem.solve(name, LanczosMethod)
+    return problem.solve(name, method, *arguments)

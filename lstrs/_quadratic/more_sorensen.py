@@ -1,23 +1,45 @@
 """The direct solver: the Moré-Sorensen iteration on factorisations of H + μI."""
 
 import math
-from typing import Any, Unpack
+from typing import Any
 
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._core.blas import Vector, dot, norm
-from .._core.monitor import Interrupted
-from .._core.result import Result, Status
+from .._core.monitor import Callback
+from .._core.options import documented
+from .._core.result import Result
+from .._core.types import Seed, SymmetricLike
 from .._krylov.lanczos import Lanczos
 from .._multiplier.pencils import Explicit, Pencil, Solve, definite_solver
 from .._multiplier.secular import solve_secular
-from .._multiplier.targets import Ball
-from .problem import Options, Quadratic, working_radius
+from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, ball
 
 _PROBE_FROM = 200  # below this order a failed factorisation is cheaper than a Lanczos probe
 
 
-def more_sorensen(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:
+@documented(*OPTIONS)
+def more_sorensen(
+    H: SymmetricLike,
+    g: ArrayLike,
+    radius: float,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
+) -> Result:
     """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius, by factoring H + μI.
 
     An iteration is one successful factorisation: Cholesky's if H is dense, SuperLU's without
@@ -26,47 +48,52 @@ def more_sorensen(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> 
 
     Parameters
     ----------
-    H, g, radius, **options
-        As for `solve`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
+    radius : float
+        From zero to infinity.
+    %(options)s
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> round(lstrs.more_sorensen(np.eye(2), [3.0, 4.0], 1.0).multiplier, 6)
+    4.0
     """
-    radius = working_radius(radius)
-    return direct_solve(Quadratic(H, g, **options), radius)
+    return Quadratic(locals(), ball(radius)).solve("more_sorensen", _Direct)
 
 
-def direct_solve(problem: Quadratic, radius: float) -> Result:
-    if not radius:
-        return problem.result_at_zero_radius("more_sorensen")
-    monitor, best = problem.monitor, (0.0, problem.origin().x)
+class _Direct(QuadraticMethod):
+    def __init__(self, problem: Quadratic) -> None:
+        self._problem, self._best = problem, (0.0, problem.origin().x)
 
-    def observe(multiplier: float, y: Vector) -> None:
-        nonlocal best
-        monitor.check_limits()
-        length, slope = norm(y), dot(problem.g, y)
-        t = min(1.0, radius / length) if length else 1.0
-        objective = t * slope - t * t * (slope + multiplier * length * length) / 2
-        best = min(best, (objective, t * y), key=lambda pair: pair[0])
-        monitor.record(multiplier, length, objective=objective)
-
-    try:
-        pencil = _pencil(problem)
-        tolerance = max(monitor.rtol, monitor.atol / (problem.g_norm or math.inf))
+    def propose(self) -> Candidate:
+        problem, pencil = self._problem, _pencil(self._problem)
+        problem.scale, monitor = pencil.scale, problem.monitor
+        rtol = min(max(monitor.rtol, monitor.atol / (problem.g_norm or math.inf)), 1.0) / 10
         x, mu, status = solve_secular(
-            pencil, problem.g, Ball(radius), tolerance / 10, observe=observe
+            pencil, problem.g, problem.target, rtol, observe=self._observe
         )
-        point = problem.point(x, mu)
-        if radius == math.inf and problem.is_null(point, pencil.scale):
-            status = Status.UNBOUNDED
-        if status.success and not problem.solves(point, pencil.scale):
-            status = Status.STALLED
-    except Interrupted as stop:
-        status, point = stop.status, problem.origin()
-        if monitor.remaining:
-            point = problem.with_best_multiplier(*problem.point(best[1], 0.0)[:2])
-    return problem.result("more_sorensen", point, status, certified=True)
+        return Candidate(x, mu, status, lowest=-mu)
+
+    def salvage(self) -> Candidate:
+        problem = self._problem
+        return Candidate(self._best[1], math.nan) if problem.monitor.remaining else problem.origin()
+
+    def _observe(self, multiplier: float, y: Vector) -> None:
+        problem = self._problem
+        problem.monitor.check_limits()
+        length, slope = norm(y), dot(problem.g, y)
+        curvature = -slope - multiplier * length * length
+        t = min(1.0, problem.radius / length) if length else 1.0
+        if (objective := t * (slope + t * curvature / 2)) < self._best[0]:
+            self._best = objective, t * y
+        problem.monitor.record(multiplier, length, objective=slope + curvature / 2)
 
 
 def _pencil(problem: Quadratic) -> Pencil:

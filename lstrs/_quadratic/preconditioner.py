@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.blas import Vector
-from .._core.operators import as_symmetric
+from .._core.operators import as_symmetric, is_operator
 from .problem import Quadratic
 
 Preconditioner = Callable[[Vector, float], Vector]
@@ -27,7 +27,7 @@ def as_preconditioner(value: Any, problem: Quadratic) -> Preconditioner:
                 "preconditioner='diagonal' needs H as a matrix; pass the diagonal of H instead"
             )
         return _jacobi(problem.matrix.diagonal())
-    if not callable(value) and not hasattr(value, "matvec") and np.ndim(value) == 1:
+    if not is_operator(value) and np.ndim(checks.native(value, "preconditioner")) == 1:
         return _jacobi(checks.vector(value, "preconditioner", problem.size))
     operator = as_symmetric(value, "preconditioner", problem.size)
     return lambda r, multiplier: operator.apply(r)

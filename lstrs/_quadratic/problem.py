@@ -1,105 +1,116 @@
-"""A quadratic problem as every solver sees it: checked, counted, and with one test of success."""
+"""A quadratic problem as every solver sees it: checked, counted, and measured in one way."""
 
 import math
-from typing import Any, NamedTuple, TypedDict, Unpack
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, options
 from .._core.blas import ROUNDING, Matrix, Vector, dot
-from .._core.monitor import Callback, Interrupted, Monitor
+from .._core.monitor import Monitor
 from .._core.operators import as_symmetric
 from .._core.result import Result, Status
+from .._core.run import Evidence, Method, Problem, run
 from .._krylov.certificate import Certificate
 from .._krylov.cg import TruncatedCG
 from .._krylov.lanczos import Lanczos
 from .._krylov.metric import EUCLIDEAN, Metric
-from .._multiplier.targets import Ball, Target
+from .._multiplier.search import HIGHEST
+from .._multiplier.targets import Ball, Penalty, Region
 from .ellipsoid import Substitution, substitution
 
 _LONGEST = 1e140  # beyond this ‖x‖² and the objective are about to overflow
 
-
-class Limits(TypedDict, total=False):
-    """The options of one run."""
-
-    rtol: float
-    atol: float
-    max_products: int | None
-    max_iterations: int | None
-    time_limit: float | None
-    callback: Callback | None
-    verbose: int
-
-
-class Setup(TypedDict, total=False):
-    """The options that belong to the problem."""
-
-    M: Any
-    M_inverse: Any
-    certify: bool
-    failure_probability: float
-    max_vectors: int | None
-    seed: int | None
-    workers: int
+OPTIONS = (
+    """
+rtol, atol : float, default 1e-8 and 0
+    Stop at ‖(H + μI)x + g‖ ≤ max(rtol·‖g‖, atol), or at rounding level.
+certify : bool, default True
+    Test that H + μI is positive semidefinite, and solve the hard case if not. Without the test a
+    success is only a stationary point, unless H is known to be positive semidefinite.
+failure_probability : float, default 1e-4
+    The chance, over the seed, that a certificate is wrong.
+M, M_inverse : matrix, linear operator or function, optional
+    Measure x by √(xᵀMx), and residuals by √(rᵀM⁻¹r). Give M, or the action of its inverse.
+max_vectors : int, optional
+    How many vectors of length n may be stored.
+""",
+    options.LIMITS,
+    options.RESOURCES,
+)
 
 
-class Options(Limits, Setup, total=False):
-    """What every quadratic solver accepts; `solve` documents them."""
+def ball(radius: Any, equality: bool = False) -> Ball:
+    """The checked region. A vast one is cut down, which changes no solution that can be formed."""
+    radius = checks.radius(radius)
+    if equality and radius == math.inf:
+        raise ValueError("radius must be finite when equality is true, got inf")
+    return Ball(_LONGEST if _LONGEST < radius < math.inf else radius, bool(equality))
 
 
-def refuse_unknown(options: Any, known: type) -> None:
-    for name in options.keys() - known.__annotations__.keys():
-        raise TypeError(f"{name!r} is not an option here; see help(lstrs.solve) for the options")
+class Candidate(NamedTuple):
+    """A method's answer. A multiplier of NaN asks for the one that leaves the least residual.
 
-
-def working_radius(value: Any) -> float:
-    """The checked radius. A vast one is cut down, which changes no solution that can be formed."""
-    radius = checks.radius(value)
-    return _LONGEST if _LONGEST < radius < math.inf else radius
-
-
-class Point(NamedTuple):
-    """A candidate solution with its product."""
+    `Hx` spares a product, where the method has it from products already taken. `lowest` is a lower
+    bound on the eigenvalues of H, if a factorisation has proved one. Where a loose tolerance gives
+    `leeway` to the residual, μ may be too small by `doubt`.
+    """
 
     x: Vector
-    Hx: Vector
     multiplier: float
+    status: Status = Status.STALLED
+    Hx: Vector | None = None
+    lowest: float | None = None
+    leeway: float = 0.0
+    doubt: float = 0.0
 
 
-class Quadratic:
-    """ψ(x) = ½xᵀHx + gᵀx in the variables that the solver works in.
+@dataclass(kw_only=True)
+class QuadraticEvidence(Evidence):
+    candidate: Candidate
+    x: Vector  # without the metric
+    multiplier: float
+    length: float
+    objective: float
+
+
+QuadraticMethod = Method[Candidate, QuadraticEvidence]
+
+
+class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
+    """ψ(x) = ½xᵀHx + gᵀx in the variables that the solver works in, from a solver's arguments.
 
     An ellipsoid becomes a ball by substitution, unless the solver `takes_metric` and the user
-    gave M⁻¹; then `metric` holds it and the solver's x stands for Mx.
+    gave M⁻¹; then `metric` holds it and the solver's x stands for Mx. The method keeps `scale`,
+    an estimate of ‖H‖, up to date.
     """
 
     def __init__(
-        self, H: Any, g: Any, takes_metric: bool = False, /, **options: Unpack[Options]
+        self, given: Mapping[str, Any], target: Region, takes_metric: bool = False
     ) -> None:
-        refuse_unknown(options, Options)
-        limits: Any = {k: v for k, v in options.items() if k in Limits.__annotations__}
-        self.g = checks.vector(g, "g")
-        self.size = len(self.g)
-        self.operator = as_symmetric(
-            H, "H", self.size, monitor=Monitor(**limits), workers=options.get("workers", 1)
-        )
+        self.g = checks.vector(given["g"], "g")
+        self.size, self.scale = len(self.g), 0.0
+        self.operator = as_symmetric(given["H"], "H", self.size, workers=given["workers"])
         self.product = self.operator.apply
-        self.certify = bool(options.get("certify", True))
+        self.begin(target, Monitor.of(given))
+        self.certify, self.wants_interior = bool(given["certify"]), True
         self.probability = checks.number(
-            options.get("failure_probability", 1e-4), "failure_probability", above=0, below=1
+            given["failure_probability"], "failure_probability", above=0, below=1
         )
-        self.max_vectors = options.get("max_vectors")
-        if self.max_vectors is not None:
-            self.max_vectors = checks.count(self.max_vectors, "max_vectors", at_least=0)
-        self._seed = options.get("seed", 0)
-        if self._seed is not None:
-            checks.count(self._seed, "seed", at_least=0)
-        self._rng: np.random.Generator | None = None
+        self.max_vectors = options.max_vectors(given["max_vectors"])
+        self._seed = checks.seed(given["seed"])
         self.metric = EUCLIDEAN
         self.substitution: Substitution | None = None
-        self._set_norm(options.get("M"), options.get("M_inverse"), takes_metric)
+        self._set_norm(given["M"], given["M_inverse"], takes_metric)
         self.g_norm = self.metric.norm(self.g)
+
+    def begin(self, target: Region, monitor: Monitor) -> None:
+        """Set up a solve. `share` is the part of the tolerance that its method aims at."""
+        self.target, self.monitor, self.share = target, monitor, 1.0
+        self.operator.monitor = monitor
 
     def _set_norm(self, M: Any, M_inverse: Any, takes_metric: bool) -> None:
         if M is None and M_inverse is None:
@@ -116,19 +127,26 @@ class Quadratic:
         self.product = lambda v: S.transposed(self.operator.apply(S.forward(v)))
 
     @property
-    def monitor(self) -> Monitor:
-        return self.operator.monitor
+    def radius(self) -> float:
+        """Of a ball."""
+        return self.target.radius(0.0)
 
     @property
     def matrix(self) -> Any:
         """H in the solver's variables, if that is explicit."""
         return self.operator.matrix if self.substitution is None else None
 
-    @property
+    @cached_property
     def rng(self) -> np.random.Generator:
-        if self._rng is None:
-            self._rng = checks.generator(self._seed)
-        return self._rng
+        return checks.generator(self._seed)
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        """Made when first needed, as it holds vectors. A method may put in one that stores more."""
+        return self.new_certificate(0)
+
+    def new_certificate(self, limit: int) -> Certificate:
+        return Certificate(self.product, self.size, self.rng, self.probability, limit, self.metric)
 
     def dense(self, purpose: str, remedy: str) -> Matrix:
         """H in the solver's variables as an array, if three such fit in memory."""
@@ -140,101 +158,117 @@ class Quadratic:
 
     def probe(self, steps: int) -> Lanczos:
         """A few Lanczos steps from a random vector, for a first look at the spectrum."""
-        process = Lanczos(self.product, self.rng.standard_normal(self.size))
-        while process.steps < min(steps, self.size) and not process.exhausted:
-            process.step()
-        return process
+        start = self.rng.standard_normal(self.size)
+        return Lanczos(self.product, start).advance(min(steps, self.size))
 
-    def certificate(self, limit: int = 0) -> Certificate:
-        return Certificate(self.product, self.size, self.rng, self.probability, limit, self.metric)
+    def cg(self) -> TruncatedCG:
+        unit = 1 / (self.g_norm or 1.0)
+        return TruncatedCG(self.product, self.g, self.radius, self.metric, unit)
 
-    def cg(self, radius: float) -> TruncatedCG:
-        return TruncatedCG(self.product, self.g, radius, self.metric, 1 / (self.g_norm or 1.0))
-
-    def tolerance(self, multiplier: float, length: float, scale: float, aim: bool = False) -> float:
-        """The residual that counts as solved, where ‖x‖ = length and ‖H‖ is about `scale`.
-
-        An iteration should `aim` further below rounding level, to pass with the true product.
-        """
+    def tolerance(self, multiplier: float, length: float, rounding: float = ROUNDING) -> float:
+        """The residual that counts as solved, where ‖x‖ = length."""
         reference = self.g_norm or abs(multiplier) * length
-        rounding = ROUNDING / (10 if aim else 1) * (scale + abs(multiplier)) * length
-        return max(self.monitor.rtol * reference, self.monitor.atol, rounding)
+        noise = rounding * (self.scale + abs(multiplier)) * length
+        return max(self.monitor.rtol * reference, self.monitor.atol, noise)
 
-    def slack(self, multiplier: float, radius: float) -> float:
+    def goal(self, multiplier: float, length: float) -> float:
+        """What to aim at: further below rounding level, so as to pass with the true product."""
+        return self.share * self.tolerance(multiplier, length, ROUNDING / 10)
+
+    def tighten(self, evidence: Evidence) -> None:
+        """Aim below a residual that proved not to be good enough."""
+        self.share *= min(max(evidence.residual / (evidence.allowed or 1.0), 1e-4), 1.0) / 4
+
+    def slack(self, multiplier: float) -> float:
         """ε: how far below −μ an eigenvalue may lie without costing more than the tolerance."""
-        rtol = self.monitor.rtol
+        rtol, radius = self.monitor.rtol, self.target.radius(multiplier)
         pull = max(rtol * self.g_norm, self.monitor.atol) / radius if radius else 0.0
         return rtol * abs(multiplier) + pull
 
-    def relative(self, residual: float, multiplier: float, length: float) -> float:
-        """The `kkt` of a result. Without g, the residual is measured against μ‖x‖."""
-        return residual / (self.g_norm or abs(multiplier) * length or 1.0)
+    def origin(self) -> Candidate:
+        return Candidate(np.zeros(self.size), 0.0, Hx=np.zeros(self.size))
 
-    def point(self, x: Vector, multiplier: float) -> Point:
-        """Evaluate x with a true product."""
-        return Point(x, self.product(self.metric.primal(x)), multiplier)
+    def solve(self, name: str, method: Callable[..., QuadraticMethod], *arguments: Any) -> Result:
+        """Run `method(self, *arguments)`, unless the radius leaves no room."""
+        ball = isinstance(self.target, Ball)
+        # The multiplier is at least ‖g‖/radius − ‖H‖.
+        pinned = ball and (self.radius < 1 / HIGHEST or self.g_norm / self.radius > HIGHEST)
+        return run(name, self, _Pinned(self) if pinned else method(self, *arguments))
 
-    def origin(self, multiplier: float = 0.0) -> Point:
-        return Point(np.zeros(self.size), np.zeros(self.size), multiplier)
+    def verify(self, candidate: Candidate) -> QuadraticEvidence:
+        (length, x), Hx, mu = self.metric.measure(candidate.x), candidate.Hx, candidate.multiplier
+        if Hx is None:
+            with self.operator.literal():
+                Hx = self.product(x) if length else 0 * x
+        # Per unit of length, so that the signs below survive any units.
+        unit = x / (length or 1.0)
+        slope, bend = dot(unit, self.g), dot(unit, Hx)
+        if math.isnan(mu):
+            mu = max(self.target.floor, -(slope + bend) / length) if length else 0.0
+        rise = slope + bend / 2
+        if isinstance(self.target, Penalty):
+            rise += self.target.weight(length) * length / self.target.p
+        noise = ROUNDING * (self.scale * length + self.g_norm)
+        residual = 0.0
+        if mu < math.inf:
+            r = np.multiply(mu, candidate.x, unit)
+            r += Hx
+            r += self.g
+            residual = self.metric.norm(r)
+        fault = None
+        if not (length < 0.99 * _LONGEST and math.isfinite(residual)):
+            fault = Status.OUT_OF_RANGE
+        elif self.target.fixed and length and bend / length + mu <= ROUNDING / 5 * self.scale:
+            fault = Status.UNBOUNDED  # only rounding hid this ray of endless descent
+        return QuadraticEvidence(
+            residual=residual,
+            allowed=self.tolerance(mu, length) if mu < math.inf else 0.0,
+            leeway=candidate.leeway,
+            uphill=rise > noise and self.target.floor > -math.inf,
+            fault=fault,
+            candidate=candidate,
+            x=x,
+            multiplier=float(mu),
+            length=length,
+            objective=rise * length + 0.0,
+        )
 
-    def residual(self, point: Point) -> float:
-        r = point.multiplier * point.x
-        r += point.Hx
-        r += self.g
-        return self.metric.norm(r)
+    def is_global(self, evidence: QuadraticEvidence) -> bool | None:
+        mu, candidate = evidence.multiplier, evidence.candidate
+        if candidate.lowest is not None:  # a loose tolerance may leave it short, and uncertified
+            slack = max(self.slack(mu), ROUNDING * (self.scale + mu))
+            return candidate.lowest + mu >= -slack or None
+        if not self.certify:
+            return None
+        if evidence.residual > evidence.allowed:
+            mu += candidate.doubt
+        self.certificate.settle(mu, self.slack(mu), self.monitor)
+        return not self.certificate.refutes(mu, self.slack(mu))
 
-    def solves(self, point: Point, scale: float, excess: float = 0.0) -> bool:
-        """Whether the residual is within the tolerance, widened by `excess`."""
-        allowed = self.tolerance(point.multiplier, self.metric.norm(point.x), scale)
-        return self.residual(point) <= allowed + excess
-
-    def require_descent(self, point: Point, status: Status, scale: float) -> None:
-        """Unwind to the best point seen, if this one solves nothing and is worse than x = 0."""
-        x = self.metric.primal(point.x)
-        if dot(x, point.Hx) / 2 + dot(x, self.g) > 0 and not self.solves(point, scale):
-            raise Interrupted(Status.STALLED if status.success else status)
-
-    def is_null(self, point: Point, scale: float) -> bool:
-        """Whether (H + μI)x = −g holds only because rounding hides a ray of endless descent."""
-        length, x = self.metric.measure(point.x)
-        curvature = dot(x, point.Hx) + point.multiplier * length * length
-        return length > 0 and curvature <= ROUNDING / 5 * scale * length * length
-
-    def with_best_multiplier(self, x: Vector, Hx: Vector, floor: float = 0.0) -> Point:
-        """For a point that solves nothing: the multiplier that leaves the least residual."""
-        length, primal = self.metric.measure(x)
-        slope = dot(primal, Hx) + dot(primal, self.g)
-        return Point(x, Hx, max(floor, -slope / length / length) if length else 0.0)
-
-    def result(
-        self,
-        method: str,
-        point: Point,
-        status: Status,
-        certified: bool = False,
-        target: Target | None = None,
-    ) -> Result:
-        length, x = self.metric.measure(point.x)
-        if length > 0.99 * _LONGEST and status.success:
-            raise ValueError(f"the solution's norm reaches {_LONGEST:g}; rescale g and the radius")
-        mu, history = float(point.multiplier), tuple(self.monitor.history)
-        result = Result(
+    def result(self, evidence: QuadraticEvidence, status: Status, **record: Any) -> Result:
+        x, mu, length = evidence.x, evidence.multiplier, evidence.length
+        if status is Status.INTERIOR and not self.wants_interior:
+            status, record["certified"] = Status.INTERIOR_NOT_SOLVED, False
+        return Result(
             x=x if self.substitution is None else self.substitution.forward(x),
             multiplier=mu,
-            objective=dot(x, point.Hx) / 2 + dot(x, self.g) + (target or Ball(0)).penalty(length),
+            objective=evidence.objective,
             x_norm=length,
-            kkt=self.relative(self.residual(point), mu, length) if mu < math.inf else 0.0,
+            kkt=evidence.residual / (self.g_norm or abs(mu) * length or 1.0),
             status=status,
-            certified=certified and status.success,
-            method=method,
-            iterations=len(history),
-            products=self.monitor.products,
-            history=history,
+            **record,
         )
-        self.monitor.log(result)
-        return result
 
-    def result_at_zero_radius(self, method: str) -> Result:
-        """Only x = 0 is feasible, and no finite multiplier holds it there unless g = 0."""
-        point = self.origin(math.inf if self.g_norm else 0.0)
-        return self.result(method, point, Status.BOUNDARY, certified=True)
+
+class _Pinned(QuadraticMethod):
+    """x = 0, where no multiplier that can be represented holds x within the radius."""
+
+    def __init__(self, problem: Quadratic) -> None:
+        mu = math.inf if problem.g_norm else 0.0
+        status = Status.OUT_OF_RANGE if problem.radius else Status.BOUNDARY
+        self._only = problem.origin()._replace(multiplier=mu, status=status, lowest=0.0)
+
+    def propose(self) -> Candidate:
+        return self._only
+
+    salvage = propose

@@ -7,27 +7,31 @@ on its Lanczos vectors, so that its eigenvector, if one is needed, costs nothing
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from .._core.blas import Matrix, Vector, norm
+from .._core import checks
+from .._core.blas import Matrix, Vector, dot, norm
 from .._core.monitor import Interrupted
-from .._core.result import Result, Status
+from .._core.result import Status
 from .._krylov.space import SearchSpace
 from .._krylov.window import SMALLEST_WINDOW, Window
-from .._multiplier.pencils import Tridiagonal
+from .._multiplier.pencils import Diagonal
 from .._multiplier.secular import solve_secular
-from .._multiplier.targets import Ball
-from .bordered.settings import vector_budget
 from .preconditioner import Preconditioner
-from .problem import Point, Quadratic
+from .problem import Candidate, Quadratic, QuadraticEvidence, QuadraticMethod
 
 _PATIENCE = 24  # products on g before the certificate may start early
 _LEAD = 4  # and how many it may then take for each of those
-_REBUILDS = 3
+FEWEST_VECTORS, _DEFAULT_VECTORS = 8, 36
+
+
+def vector_budget(problem: Quadratic) -> int:
+    given = _DEFAULT_VECTORS if problem.max_vectors is None else problem.max_vectors
+    return checks.count(given, "max_vectors", FEWEST_VECTORS)
 
 
 class Projected(NamedTuple):
@@ -40,13 +44,13 @@ class Projected(NamedTuple):
     excess: float = 0.0
 
 
-class RestartedSolve(ABC):
-    def __init__(self, problem: Quadratic, radius: float, precondition: Preconditioner) -> None:
-        self.problem, self.radius, self.monitor = problem, radius, problem.monitor
-        self.precondition = precondition
+class RestartedMethod(QuadraticMethod):
+    def __init__(self, problem: Quadratic, precondition: Preconditioner) -> None:
+        self.problem, self.radius, self.monitor = problem, problem.radius, problem.monitor
+        self.precondition, self.first = precondition, [problem.g]
         self.space = SearchSpace(problem.product, problem.g, vector_budget(problem))
-        self.certificate = problem.certificate() if problem.certify else None
-        self.scale = 0.0
+        self.certificate = problem.certificate if problem.certify else None
+        self.monitor.cap_iterations(10 * problem.size + 2000)
         self.ritz_values, self.ritz_vectors = np.zeros(0), np.zeros((0, 0))
         self._window: Window | None = None
         self._injected = -1  # the certificate's step count when its vector was last added
@@ -54,9 +58,9 @@ class RestartedSolve(ABC):
     def minimise(self) -> Projected:
         """Solve the projected problem, whose eigenpairs are `ritz_values` and `ritz_vectors`."""
         values, Q = self.ritz_values, self.ritz_vectors
-        diagonal = Tridiagonal(values, np.zeros(len(values) - 1), self.scale)
-        rtol = 0.05 * self.monitor.rtol
-        y, mu, status = solve_secular(diagonal, self.space.g @ Q, Ball(self.radius), rtol)
+        problem, rtol = self.problem, 0.05 * self.monitor.rtol
+        diagonal = Diagonal(values, problem.scale)
+        y, mu, status = solve_secular(diagonal, self.space.g @ Q, problem.target, rtol)
         return Projected(Q @ y, mu, status)
 
     @abstractmethod
@@ -68,44 +72,43 @@ class RestartedSolve(ABC):
         """Extend the space, which has room, towards the solution."""
 
     def goal(self, y: Vector, multiplier: float) -> float:
-        return 0.98 * self.problem.tolerance(multiplier, norm(y), self.scale, aim=True)
+        return 0.98 * self.problem.goal(multiplier, norm(y))
 
-    def run(self, method: str, first: Vector | None = None) -> Result:
+    def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
+        """Form HV anew, as the rounding of many restarts has come to matter."""
+        if not evidence.candidate.status.success:
+            return False
+        if evidence.uphill:
+            self.problem.tighten(evidence)
+        self._decompose()
+        self.first = [evidence.x, self.space.combine(self.ritz_vectors[:, 0])]
+        self.space.size = 0
+        return True
+
+    def salvage(self) -> Candidate:
+        if not self.space.size:
+            return self.problem.origin()
+        self._decompose()
+        y, mu = RestartedMethod.minimise(self)[:2]
+        return Candidate(self.space.combine(y), mu, Hx=self.space.image(y))
+
+    def propose(self) -> Candidate:
         problem, space = self.problem, self.space
-        self.monitor.cap_iterations(10 * problem.size + 2000)
-        try:
-            space.add(problem.g.copy())
-            if first is not None:
-                space.add(first.copy())
-            point, status = self._rounds()
-            problem.require_descent(point, status, self.scale)
-        except Interrupted as stop:
-            status, point = stop.status, problem.origin()
-            if space.size:
-                self._decompose()
-                point = self._point(*RestartedSolve.minimise(self)[:2])
-        certified = self.certificate is not None and problem.solves(point, self.scale)
-        return problem.result(method, point, status, certified)
-
-    def _rounds(self) -> tuple[Point, Status]:
-        problem, space, rebuilds = self.problem, self.space, 0
+        while self.first:
+            space.add(self.first.pop(0).copy())
         while True:
             self.monitor.check_limits()
             self._decompose()
             y, mu, status, alpha, excess = self.minimise()
+            if status is Status.OUT_OF_RANGE:
+                raise Interrupted(status)
             r = space.residual(y, mu)
-            objective = float(y @ (space.H @ y / 2 + space.g))
+            objective = dot(y, space.H @ y / 2 + space.g)
             self.monitor.record(mu, norm(y), norm(r) / problem.g_norm, objective, alpha)
             converged = norm(r) <= math.hypot(self.goal(y, mu), excess)
             testing = self._testing(mu, converged)
             if converged and not testing:
-                point = problem.point(space.combine(y), mu)
-                if problem.solves(point, self.scale, excess):
-                    return point, status
-                if (rebuilds := rebuilds + 1) > _REBUILDS:
-                    return point, Status.STALLED
-                self._rebuild(y)
-                continue
+                return Candidate(space.combine(y), mu, status, leeway=excess)
             if space.size + 2 > space.capacity or testing:
                 y = self._restart(y, testing)
             if testing and self._test(mu, converged):
@@ -114,17 +117,14 @@ class RestartedSolve(ABC):
                 size = space.size
                 self.refill(y, mu, r)
                 if space.size == size:
-                    return self._point(y, mu), Status.STALLED
-
-    def _point(self, y: Vector, mu: float) -> Point:
-        return Point(self.space.combine(y), self.space.image(y), mu)
+                    return Candidate(space.combine(y), mu, Hx=space.image(y))
 
     def _decompose(self) -> None:
         self.ritz_values, self.ritz_vectors, _ = dsyev(self.space.H)
-        newest = norm(self.space.HV[-1])
-        self.scale = max(self.scale, -self.ritz_values[0], self.ritz_values[-1], newest)
+        sizes = [self.problem.scale, *abs(self.ritz_values[[0, -1]]), norm(self.space.HV[-1])]
         if self.certificate is not None:
-            self.scale = max(self.scale, self.certificate.lanczos.scale / 2)
+            sizes.append(self.certificate.lanczos.scale / 2)
+        self.problem.scale = float(max(sizes))
 
     def _restart(self, y: Vector, lending: bool) -> Vector:
         """Returns y in the new basis."""
@@ -139,43 +139,33 @@ class RestartedSolve(ABC):
             self._window = Window(space.lend(loan))
         return y
 
-    def _rebuild(self, y: Vector) -> None:
-        """Form HV anew: the rounding of many restarts has come to matter."""
-        space = self.space
-        directions = [space.combine(y), space.combine(self.ritz_vectors[:, 0])]
-        space.size = 0
-        for direction in directions:
-            space.add(direction)
-
-    def _slack(self, mu: float) -> float:
-        return self.problem.slack(mu, self.radius)
-
     def _testing(self, mu: float, converged: bool) -> bool:
         """Whether the certificate has work to do in this round."""
         if (certificate := self.certificate) is None:
             return False
-        slack, steps = self._slack(mu), certificate.lanczos.steps
-        if certificate.settled(mu, 0.9 * slack):
-            return converged and certificate.refutes(mu + 0.1 * slack)
+        slack, steps = self.problem.slack(mu), certificate.lanczos.steps
+        if certificate.settled(mu, slack):
+            return converged and certificate.refutes(mu, slack)
         early = self.ritz_values[0] < 0 and self.monitor.products - steps >= _PATIENCE
         return converged or early
 
     def _test(self, mu: float, converged: bool) -> bool:
         """Advance the certificate, and say whether it has added its vector to the space."""
-        certificate, slack = self.certificate, self._slack(mu)
+        certificate, slack = self.certificate, self.problem.slack(mu)
         assert certificate is not None
         process = certificate.lanczos
         allowed = math.inf if converged else _LEAD * (self.monitor.products - process.steps)
-        while not certificate.settled(mu, 0.9 * slack):
-            if process.steps >= allowed:
-                return False
-            self.monitor.check_time()
+
+        def step() -> None:
             v, beta = process.vector, process.betas[-1] if process.steps else 0.0
             certificate.step()
             if self._window is not None:
                 self._window.append(v, process.alphas[-1], beta)
+
+        if not certificate.settle(mu, slack, self.monitor, allowed, step):
+            return False
         window, self._window, z = self._window, None, None
-        if certificate.refutes(mu + 0.1 * slack):
+        if certificate.refutes(mu, slack):
             if window is None and self._injected == process.steps:
                 raise Interrupted(Status.STALLED)
             z = certificate.eigenvector() if window is None else window.lowest()

@@ -1,29 +1,58 @@
 """`solve`: one entry point for all quadratic solvers."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from inspect import signature
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._core import checks
+from .._core.monitor import Callback
+from .._core.operators import is_operator
+from .._core.options import documented
 from .._core.result import Result
+from .._core.types import Seed, SymmetricLike
 from .bordered.dual import maximise_dual
 from .bordered.eigensolvers import Arpack
-from .bordered.method import BorderedSolve
-from .bordered.settings import Scaled, Settings, arpack_size
+from .bordered.method import BorderedMethod
+from .bordered.settings import Settings, arpack_size
 from .gltr import gltr
-from .lstrs import is_degenerate, lstrs, solve_degenerate
+from .lstrs import in_fixed_memory, lstrs
 from .more_sorensen import more_sorensen
 from .preconditioner import as_preconditioner
-from .problem import Options, Quadratic, working_radius
+from .problem import OPTIONS, Quadratic, ball
+from .restarted import FEWEST_VECTORS
 from .ssm import SequentialSubspace
 from .steihaug import steihaug
 
 _DIRECT_UP_TO = 200  # the order at which a dense factorisation stops being the fastest
+_FEW_VECTORS = 64  # with no more, a restart costs fewer products than the second pass of gltr
 
 
-def solve(H: Any, g: Any, radius: float, *, method: str = "auto", **options: Any) -> Result:
+@documented(*OPTIONS)
+def solve(
+    H: SymmetricLike,
+    g: ArrayLike,
+    radius: float,
+    *,
+    method: str = "auto",
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
+    **options: object,
+) -> Result:
     """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius, and check that the answer is global.
 
     Parameters
@@ -35,77 +64,56 @@ def solve(H: Any, g: Any, radius: float, *, method: str = "auto", **options: Any
     radius : float
         From zero to infinity.
     method : {"auto", "gltr", "lstrs", "more_sorensen", "steihaug", "ssm", "sdp"}
-        "auto" takes "lstrs" when given a preconditioner or 8 to 64 vectors, "more_sorensen" for
-        a small matrix, and otherwise "gltr". "ssm" is Hager's sequential subspace method, which
-        takes a `preconditioner` as `lstrs` does; "sdp" is the Rendl-Wolkowicz method.
+        "auto" takes "more_sorensen" for a matrix of order up to 200 whose factors fit in
+        `max_vectors`, "lstrs" when given a preconditioner or 8 to 64 vectors, and otherwise
+        "gltr". "ssm" is Hager's sequential subspace method, which takes a `preconditioner` as
+        `lstrs` does; "sdp" is the Rendl-Wolkowicz method.
+    %(options)s
     **options
-        Those of the method's own function, and the following, which all quadratic solvers take.
-
-    Other Parameters
-    ----------------
-    rtol, atol : float
-        Stop at ‖(H + μI)x + g‖ ≤ max(rtol·‖g‖, atol), or at rounding level. Default 1e-8 and 0.
-    certify : bool
-        Test that H + μI ⪰ 0, and solve the hard case if not. Default true. Without the test a
-        success is only a stationary point, unless H is known to be positive semidefinite.
-    failure_probability : float
-        The chance, over the seed, that a certificate is wrong. Default 1e-4.
-    M, M_inverse : matrix, linear operator or function
-        Measure x by √(xᵀMx), and residuals by √(rᵀM⁻¹r). Give M, or the action of its inverse.
-    max_vectors : int
-        How many vectors of length n may be stored.
-    max_products, max_iterations : int
-        Budgets. A run that spends one returns its best feasible point, and no success.
-    time_limit : float
-        The same, in seconds.
-    seed : int or None
-        For the random vectors. Default 0; None draws a fresh one.
-    workers : int
-        Threads for the products of a large sparse H; −1 for all processors. Default 1.
-    callback : function
-        Called with each `Iteration`. It stops the solver by returning true.
-    verbose : int
-        1 prints each iteration and the result, 2 the eigenpairs of `lstrs` as well.
+        Those of the method's own function. One that only `gltr` or `lstrs` has selects it.
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> result = lstrs.solve(np.diag([-1.0, 1.0]), [0.0, 1.0], 2.0)
+    >>> result.certified, round(result.objective, 6)
+    (True, -2.25)
     """
+    given = dict(locals())
+    del given["method"], given["options"]
     if checks.choice(method, "method", ("auto", *METHODS)) == "auto":
         if options.get("preconditioner", "") is None:
             del options["preconditioner"]
-        method = _choose(H, options)
-    return METHODS[method](H, g, radius, **options)
+        method = _choose(given, options)
+    for name in options.keys() - _OWN[method]:
+        raise TypeError(f"solve() got an unexpected keyword argument {name!r} for {method=}")
+    return METHODS[method](**given, **options)
 
 
-def _choose(H: Any, options: dict[str, Any]) -> str:
-    own = options.keys() - Options.__annotations__.keys()
-    if own:  # an option that only one method has names that method
-        return "gltr" if own <= {"equality", "steihaug_toint", "fraction_opt"} else "lstrs"
-    vectors = options.get("max_vectors")
-    if isinstance(vectors, int | np.integer) and 8 <= vectors <= 64:
-        return "lstrs"
-    explicit = isinstance(H, np.ndarray | list) or sp.issparse(H)
-    small = explicit and max(getattr(H, "shape", None) or [np.size(H[:1])]) <= _DIRECT_UP_TO
-    return "more_sorensen" if small and options.get("M_inverse") is None else "gltr"
+def _choose(given: dict[str, Any], own: dict[str, Any]) -> str:
+    if own:
+        return "gltr" if own.keys() <= _OWN["gltr"] else "lstrs"
+    size, vectors = len(checks.vector(given["g"], "g")), given["max_vectors"]
+    vectors = vectors if isinstance(vectors, int | np.integer) else np.inf
+    explicit = not is_operator(given["H"]) and given["M_inverse"] is None
+    if explicit and size <= min(_DIRECT_UP_TO, vectors):
+        return "more_sorensen"
+    return "lstrs" if FEWEST_VECTORS <= vectors <= _FEW_VECTORS else "gltr"
 
 
-def _ssm(
-    H: Any, g: Any, radius: float, *, preconditioner: Any = None, **options: Unpack[Options]
-) -> Result:
-    radius, problem = working_radius(radius), Quadratic(H, g, **options)
+def _ssm(preconditioner: Any = None, **given: Any) -> Result:
+    problem = Quadratic(given, ball(given["radius"]))
     precondition = as_preconditioner(preconditioner, problem)
-    if is_degenerate(problem, radius):
-        return solve_degenerate(problem, radius, "ssm")
-    return SequentialSubspace(problem, radius, precondition).run("ssm")
+    return in_fixed_memory(problem, "ssm", SequentialSubspace, precondition)
 
 
-def _sdp(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:
-    radius, problem = working_radius(radius), Quadratic(H, g, **options)
-    if is_degenerate(problem, radius):
-        return solve_degenerate(problem, radius, "sdp")
+def _sdp(**given: Any) -> Result:
+    problem = Quadratic(given, ball(given["radius"]))
     eigensolver = Arpack(arpack_size(problem))
-    return BorderedSolve(Scaled(problem, radius, Settings()), eigensolver, maximise_dual).run("sdp")
+    return in_fixed_memory(problem, "sdp", BorderedMethod, Settings(), eigensolver, maximise_dual)
 
 
 METHODS: dict[str, Callable[..., Result]] = {
@@ -115,4 +123,7 @@ METHODS: dict[str, Callable[..., Result]] = {
     "steihaug": steihaug,
     "ssm": _ssm,
     "sdp": _sdp,
+}
+_OWN = {
+    name: signature(function).parameters.keys() - {"given"} for name, function in METHODS.items()
 }

@@ -11,12 +11,12 @@ from scipy.sparse.linalg import LinearOperator, minres
 
 from .._core.blas import Matrix, Vector, dot, norm
 from .._core.operators import Product
-from .restarted import RestartedSolve
+from .restarted import RestartedMethod
 
 _STARTUP = 10  # Krylov steps, for a multiplier worth starting Newton's method from
 
 
-class SequentialSubspace(RestartedSolve):
+class SequentialSubspace(RestartedMethod):
     # SciPy's MINRES stops on a backward error, which for an ill-conditioned system says little
     # of the residual. Its tolerance is lowered by this factor whenever a step disappoints.
     _caution = 1.0
@@ -44,7 +44,7 @@ class SequentialSubspace(RestartedSolve):
         """Solve P(H + μI)P z = −Pr, where P projects out x if the constraint is active."""
         problem, size = self.problem, norm(residual)
         unit = self.space.combine(y / norm(y)) if mu else np.zeros(problem.size)
-        scale = self.scale + mu  # MINRES's tests are absolute in places
+        scale = problem.scale + mu  # MINRES's tests are absolute in places
 
         def tangential(product: Product, normal: float) -> LinearOperator:
             def apply(v: Vector) -> Vector:

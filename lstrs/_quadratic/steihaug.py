@@ -1,52 +1,91 @@
 """Truncated conjugate gradients as a solver."""
 
 import math
-from typing import Any, Unpack
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._core.blas import dot
-from .._core.monitor import Interrupted
+from .._core.monitor import Callback
+from .._core.options import documented
 from .._core.result import Result, Status
-from .problem import Options, Point, Quadratic, working_radius
+from .._core.types import Seed, SymmetricLike
+from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, ball
 
 
-def steihaug(H: Any, g: Any, radius: float, **options: Unpack[Options]) -> Result:
+@documented(*OPTIONS)
+def steihaug(
+    H: SymmetricLike,
+    g: ArrayLike,
+    radius: float,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    certify: bool = True,
+    failure_probability: float = 1e-4,
+    M: SymmetricLike | None = None,
+    M_inverse: SymmetricLike | None = None,
+    max_vectors: int | None = None,
+    max_products: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    verbose: int = 0,
+    seed: Seed = 0,
+    workers: int = 1,
+) -> Result:
     """Reduce ½xᵀHx + gᵀx within ‖x‖ ≤ radius, by conjugate gradients stopped at the boundary.
 
     This is the cheap step of a trust-region method, in four vectors. For a convex problem it
-    gains at least half of the best decrease; it is never certified. On the boundary the
-    multiplier is the one that leaves the least residual.
+    gains at least half of the best decrease. It is never certified, whatever `certify` says. On
+    the boundary the multiplier is the one that leaves the least residual.
 
     Parameters
     ----------
-    H, g, radius, **options
-        As for `solve`.
+    H : array_like, sparse matrix, linear operator or function
+        Real and symmetric, of any inertia.
+    g : array_like
+        The gradient at zero.
+    radius : float
+        From zero to infinity.
+    %(options)s
 
     Returns
     -------
     Result
+
+    Examples
+    --------
+    >>> lstrs.steihaug(np.eye(2), [3.0, 4.0], 1.0).x
+    array([-0.6, -0.8])
     """
-    radius = working_radius(radius)
-    problem = Quadratic(H, g, True, **options)
-    if not radius:
-        return problem.result_at_zero_radius("steihaug")
-    monitor, cg = problem.monitor, problem.cg(radius)
-    monitor.cap_iterations(20 * problem.size + 1000)
-    try:
-        while not cg.blocked and cg.residual > problem.tolerance(0, cg.length, cg.scale, aim=True):
-            monitor.check_limits()
+    return truncated(locals())
+
+
+def truncated(given: dict[str, Any]) -> Result:
+    problem = Quadratic(given | {"certify": False}, ball(given["radius"]), True)
+    return problem.solve("steihaug", _Steihaug)
+
+
+class _Steihaug(QuadraticMethod):
+    def __init__(self, problem: Quadratic) -> None:
+        self._problem, self._cg = problem, problem.cg()
+        problem.monitor.cap_iterations(20 * problem.size + 1000)
+
+    def propose(self) -> Candidate:
+        problem, cg = self._problem, self._cg
+        while not cg.blocked and cg.residual > problem.goal(0, cg.length):
+            problem.monitor.check_limits()
             cg.step()
+            problem.scale = cg.scale
             objective = (dot(cg.x, cg.gradient) + dot(cg.x, problem.g)) / 2
-            monitor.record(0.0, cg.length, cg.residual / problem.g_norm, objective)
+            mu, kkt = (math.nan,) * 2 if cg.blocked else (0.0, cg.residual / problem.g_norm)
+            problem.monitor.record(mu, cg.length, kkt, objective)
         if not cg.blocked:
-            point = problem.point(cg.dual_x, 0.0) if cg.length else problem.origin()
-            status = Status.INTERIOR if problem.solves(point, cg.scale) else Status.STALLED
-            if radius == math.inf and problem.is_null(point, cg.scale):
-                status = Status.UNBOUNDED
-            return problem.result("steihaug", point, status)
-        status = Status.STEIHAUG_TOINT if radius < math.inf else Status.UNBOUNDED
-    except Interrupted as stop:
-        status = stop.status
-    point = Point(cg.dual_x, cg.gradient - problem.g, 0.0)
-    if status is Status.STEIHAUG_TOINT:
-        point = problem.with_best_multiplier(point.x, point.Hx)
-    return problem.result("steihaug", point, status)
+            return Candidate(cg.dual_x, 0.0, Status.INTERIOR)
+        if problem.radius == math.inf:
+            return self.salvage()._replace(status=Status.UNBOUNDED)
+        return self.salvage()._replace(multiplier=math.nan, status=Status.STEIHAUG_TOINT)
+
+    def salvage(self) -> Candidate:
+        return Candidate(self._cg.dual_x, 0.0, Hx=self._cg.gradient - self._problem.g)

@@ -12,10 +12,10 @@ from .._core import checks
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.operators import as_symmetric
 from .._core.types import Seed, SymmetricLike
-from .._multiplier.pencils import Tridiagonal
+from .._multiplier.pencils import Diagonal
 from .._multiplier.secular import solve_secular
 from .._multiplier.targets import Ball
-from .spectrum import Spectrum, by_decomposition, by_lanczos
+from .spectrum import SpectralData, by_decomposition, by_lanczos
 
 _DENSE_AT_ONCE = 1000  # orders up to which a decomposition is quick,
 _DENSE_AT_NEED = 5000  # and bearable
@@ -157,7 +157,7 @@ def diagnose(
 
 
 def _classify(
-    spectrum: Spectrum, radius: float, rtol: float, small_overlap: float, products: int
+    spectrum: SpectralData, radius: float, rtol: float, small_overlap: float, products: int
 ) -> Diagnosis:
     d, c, error = spectrum.values, spectrum.components, spectrum.error
     lowest = d <= d[0] + rtol * spectrum.scale
@@ -200,7 +200,7 @@ def _classify(
     )
 
 
-def _multiplier(spectrum: Spectrum, radius: float) -> float:
+def _multiplier(spectrum: SpectralData, radius: float) -> float:
     """μ for a solution on the boundary."""
     d, c = spectrum.values, spectrum.components
     if not c.any():
@@ -209,5 +209,5 @@ def _multiplier(spectrum: Spectrum, radius: float) -> float:
         return math.inf
     if not d.any():
         return norm(c) / radius
-    diagonal = Tridiagonal(d, np.zeros(len(d) - 1), spectrum.scale)
+    diagonal = Diagonal(d, spectrum.scale)
     return float(solve_secular(diagonal, c, Ball(radius), 0.0).multiplier)

@@ -23,7 +23,7 @@ _FAILURE_PROBABILITY = 1e-8
 _MAX_NODES = 5000  # the rule's weights take the square of this in memory
 
 
-class Spectrum(NamedTuple):
+class SpectralData(NamedTuple):
     """`values` ascend; `scale` is about ‖H‖, and `error` the lowest eigenvectors' residual."""
 
     values: Vector
@@ -35,12 +35,12 @@ class Spectrum(NamedTuple):
     decomposed: bool = False
 
 
-def by_decomposition(H: Operator, g: Vector, rtol: float) -> Spectrum:
+def by_decomposition(H: Operator, g: Vector, rtol: float) -> SpectralData:
     matrix = H.dense("an eigendecomposition", "pass method='lanczos'", copies=4)
     values, vectors = scipy.linalg.eigh((matrix + matrix.T) / 2, driver="evd", overwrite_a=True)
     scale = float(np.abs(values).max())
     multiplicity = int(np.sum(values <= values[0] + rtol * scale))
-    return Spectrum(
+    return SpectralData(
         values, g @ vectors, multiplicity, scale, ROUNDING / 10 * scale, decomposed=True
     )
 
@@ -52,14 +52,13 @@ def by_lanczos(
     rng: np.random.Generator,
     max_multiplicity: int,
     max_steps: int,
-) -> Spectrum:
+) -> SpectralData:
     space = _LowestEigenspace(H, rtol, min(max_multiplicity, len(g)), max_steps)
     complete = space.collect(rng)
     if space.scalar:
         value, length = np.array(space.values), np.array([norm(g)])
-        return Spectrum(value, length, len(g), space.scale, space.error)
-    inside, rest = space.basis.project(g), g.copy()
-    space.basis.accumulate(-inside, rest)
+        return SpectralData(value, length, len(g), space.scale, space.error)
+    inside = space.basis.orthogonalise(rest := g.copy()).removed
 
     process = Lanczos(space.deflated, rest)
     forecast = Forecast(process, rtol * space.scale - min(space.values))
@@ -75,7 +74,7 @@ def by_lanczos(
         values, components = np.r_[values, nodes], np.r_[inside, process.start_norm * vectors[0]]
     order = np.argsort(values)
     found = space.basis.size
-    return Spectrum(values[order], components[order], found, space.scale, space.error, complete)
+    return SpectralData(values[order], components[order], found, space.scale, space.error, complete)
 
 
 class _LowestEigenspace:
@@ -130,8 +129,7 @@ class _LowestEigenspace:
         return False
 
     def _keep(self, v: Vector) -> None:
-        if self.values:
-            self.basis.accumulate(-self.basis.project(v), v)
+        self.basis.orthogonalise(v)
         v = self.basis.append(v, 1 / norm(v))
         image = self._H.apply(v)
         self.values.append(float(v @ image))

@@ -123,10 +123,9 @@ def test_inputs_are_left_alone_and_runs_repeat(style):
         ({"L": np.eye(3)}, "L must have 64 columns"),
         ({"L": np.zeros((2, 64))}, "L is zero"),
         ({"prior": [1, 2]}, "prior must have 64 entries"),
-        ({"weights": -np.ones(64)}, "weights must be"),
+        ({"weights": -np.ones(64)}, "weights must not be negative"),
         ({"weights": np.ones(3)}, "weights must have 64"),
         ({"nonnegative": "no"}, "True or False"),
-        ({"weights": np.full(64, 1e200)}, "norm of b.*change its units"),
     ],
 )
 def test_bad_input_is_named(options, words):

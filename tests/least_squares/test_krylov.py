@@ -10,8 +10,8 @@ import lstrs
 import regtools
 from lstrs._core.operators import as_operator
 from lstrs._krylov.golub_kahan import GolubKahan, drive
-from lstrs._least_squares.equations import Equation, PlainMisfit, SquaredMisfit, TrustRegion
-from lstrs._multiplier.bidiagonal import Bidiagonal, Point, Recurrence
+from lstrs._least_squares.objectives import LinearObjective, PlainMisfit, SquaredMisfit, TrustRegion
+from lstrs._multiplier.bidiagonal import Bidiagonal, Damped, Recurrence
 
 
 def advanced(A, b, steps, **options):
@@ -49,7 +49,7 @@ def test_rotations_match_a_dense_solve(mu):
     small, lsqr = Bidiagonal(alphas, betas, 8), Recurrence(alphas[0], betas[0], mu)
     for pair in small.pairs:
         lsqr.advance(*pair)
-    point = Point(small, mu)
+    point = Damped(small, mu)
     assert error(point.y, y) < 1e-12
     assert point.decay == pytest.approx(y @ np.linalg.solve(H, y) / (y @ y))
     for found in point, lsqr:
@@ -57,7 +57,7 @@ def test_rotations_match_a_dense_solve(mu):
 
 
 def test_rotations_succeed_where_the_normal_equations_are_singular():
-    point = Point(Bidiagonal([1e-10, 1, 0], [1, 1, 0], 2), 0)
+    point = Damped(Bidiagonal([1e-10, 1, 0], [1, 1, 0], 2), 0)
     assert point.y == pytest.approx([1e10, -1e10], rel=1e-14)
 
 
@@ -67,21 +67,23 @@ for sigma in (0.01, 1, 100):
     EQUATIONS += [PlainMisfit(sigma, p, 0) for p in (2, 2.5, 3, 4)]
 
 
-@pytest.mark.parametrize("equation", EQUATIONS, ids=lambda equation: equation.method)
+@pytest.mark.parametrize("equation", EQUATIONS, ids=lambda equation: equation.name)
 def test_secular_equations_take_the_few_steps_that_the_paper_reports(equation):
     process, mu, counts = advanced(*example(), 45), 0.0, []
     for k in range(1, 46):
         point, corrections = equation.solve(Bidiagonal(process.alphas, process.betas, k), mu)
         mu = point.multiplier
         counts.append(corrections)
-        assert abs(equation.excess(mu, point.x_norm, point.misfit)) < 1e-13
+        assert abs(equation.target.excess(mu, point)) < 1e-13 or (
+            not mu and point.x_norm < equation.radius
+        )
     assert max(counts) <= 6 and np.mean(counts) <= 4
 
 
 def test_safeguard_recovers_from_an_overshoot():
     class Reckless(PlainMisfit):
-        def improve(self, point, excess, cautious):
-            return super().improve(point, excess, cautious) * (1 if cautious else 100)
+        def improve(self, mu, point):
+            return super().improve(mu, point) * 100
 
     process = advanced(*example(), 20)
     B = Bidiagonal(process.alphas, process.betas, 20)
@@ -91,9 +93,11 @@ def test_safeguard_recovers_from_an_overshoot():
 
 @pytest.mark.parametrize(("name", "scalar"), [("lstr", 1e4), ("lsrt", 1e-10), ("l2rt", 1e-11)])
 def test_work_on_the_small_problem_is_linear_in_a_long_run(name, scalar, monkeypatch):
-    sizes, solve = [], Equation.solve
+    sizes, solve = [], LinearObjective.solve
     monkeypatch.setattr(
-        Equation, "solve", lambda self, B, guess: sizes.append(B.size) or solve(self, B, guess)
+        LinearObjective,
+        "solve",
+        lambda self, B, guess: sizes.append(B.size) or solve(self, B, guess),
     )
     A = sp.diags_array(np.geomspace(1, 1e-4, 300))
     result = getattr(lstrs, name)(A, np.ones(300), scalar, max_vectors=0)

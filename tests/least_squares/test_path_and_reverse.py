@@ -59,7 +59,7 @@ def test_a_path_survives_a_limit_and_a_failing_product():
     with pytest.raises(OSError, match="network"):
         path.lstr(1)
     assert error(path.lstr(1).x, exact("lstr", A, b, 1)) < 1e-6
-    with pytest.raises(TypeError, match="no option 'weights'"):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'weights'"):
         path.lstr(1, weights=b)
 
 

@@ -83,8 +83,8 @@ def test_units_near_the_ends_of_the_range(unit_a, unit_b):
 
 
 def test_multiplier_out_of_range_is_named():
-    with pytest.raises(ValueError, match="change the units of A"):
-        lstrs.lstr(1e200 * np.eye(2), [1, 1], 1e-201)
+    result = lstrs.lstr(1e200 * np.eye(2), [1, 1], 1e-201)
+    assert result.status is lstrs.Status.OUT_OF_RANGE and "change its units" in result.message
 
 
 @pytest.mark.parametrize("p", [2, 3, 4])
@@ -140,13 +140,13 @@ def test_inputs_are_not_changed(name):
     ("name", "scalar", "options", "words"),
     [
         ("lstr", -1, {}, "radius must be at least 0"),
-        ("lsrt", 0, {}, "sigma must be above 0"),
+        ("lsrt", -1, {}, "sigma must be at least 0"),
         ("lsrt", 1, {"p": 1.5}, "p must be at least 2"),
         ("l2rt", 1, {"shift": -1}, "shift must be at least 0"),
         ("lstr", 1, {"fraction_opt": 1.5}, "fraction_opt must be at most 1"),
         ("lstr", 1, {"max_vectors": -1}, "max_vectors must be at least 0"),
         ("lstr", 1, {"rtol": np.nan}, "rtol must be finite"),
-        ("lsrt", 1, {"tol": 1}, "lsrt has no option 'tol'"),
+        ("lsrt", 1, {"tol": 1}, "unexpected keyword argument 'tol'"),
     ],
 )
 def test_bad_arguments_are_named(name, scalar, options, words):

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lstrs._krylov.lanczos import Lanczos
 from lstrs._nonlinear.jacobian import Jacobian
-from lstrs._nonlinear.steps import Method, Model
+from lstrs._nonlinear.steps import Model, StepMethod
 from lstrs._nonlinear.steps.cltr import _Opening
 from lstrs._nonlinear.steps.mdtr import gill_murray
 from lstrs._nonlinear.steps.ostr import can_factor
@@ -27,7 +27,7 @@ def model_of(A, f):
 
 
 def stepper(method, A, f):
-    return Method(method, Jacobian(A), None, True, None)(model_of(A, f))
+    return StepMethod(method, Jacobian(A), None, True, None)(model_of(A, f))
 
 
 def best_step(A, f, radius):

@@ -94,8 +94,8 @@ def test_units_whose_squares_leave_the_range(solve, curvature, length):
 def test_a_radius_that_stands_for_infinity(solve):
     d = np.arange(1.0, 31)
     assert norm(solve(np.diag(d), d, 1e300).x + 1) <= 1e-6
-    with pytest.raises(ValueError, match="rescale"):
-        solve(-np.diag(d), d, 1e300)
+    result = solve(-np.diag(d), d, 1e300)
+    assert result.status is Status.OUT_OF_RANGE and "rescale" in result.message
 
 
 @every_global
@@ -297,7 +297,7 @@ def test_ellipsoids(solve, form):
         (np.eye(2), [1j, 1], 1, {}, "g is complex"),
         (lambda v: v[:1], [1, 1], 1, {}, "must have 2 entries"),
         (np.eye(2), [1, 1], 1, {"rtol": -1}, "rtol"),
-        (np.eye(2), [1, 1], 1, {"tol": 1}, "'tol' is not an option"),
+        (np.eye(2), [1, 1], 1, {"tol": 1}, "unexpected keyword argument 'tol'"),
         (np.eye(2), [1, 1], 1, {"M": np.diag([1, -1])}, "M must be positive definite"),
         (np.eye(2), [1, 1], 1, {"M_inverse": -np.eye(2)}, "M_inverse must be positive definite"),
         (np.eye(2), [1, 1], 1, {"failure_probability": 0}, "failure_probability"),

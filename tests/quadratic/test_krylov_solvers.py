@@ -259,24 +259,24 @@ def test_a_long_run_gives_up_orthogonality_and_still_converges():
 
 @pytest.mark.parametrize("radius", [0.01, 1, 30, 1e3])
 @pytest.mark.parametrize("shift", [-1.5, 0.01])
-def test_a_small_sparse_matrix_takes_few_spare_steps_and_logs_them_all(radius, shift):
+def test_a_sparse_matrix_takes_the_steps_of_a_function_and_logs_them_all(radius, shift):
     H = sp.diags_array([-1.0, 2 + shift, -1.0], offsets=[-1, 0, 1], shape=(500, 500))
     g = np.cos(np.arange(500.0) ** 2)
-    careful = lstrs.gltr(H.dot, g, radius, certify=False)
-    hasty = lstrs.gltr(H, g, radius, certify=False)
-    assert norm(H @ hasty.x + hasty.multiplier * hasty.x + g) <= 1e-8 * norm(g)
-    assert hasty.products <= 1.2 * careful.products + 10
-    steps = list(range(1, hasty.products))
-    assert [row.iteration for row in hasty.history] == steps
-    assert [row.products for row in hasty.history] == steps
+    function = lstrs.gltr(H.dot, g, radius, certify=False)
+    matrix = lstrs.gltr(H, g, radius, certify=False)
+    assert norm(H @ matrix.x + matrix.multiplier * matrix.x + g) <= 1e-8 * norm(g)
+    assert matrix.products == function.products
+    steps = list(range(1, matrix.products))
+    assert [row.iteration for row in matrix.history] == steps
+    assert [row.products for row in matrix.history] == steps
     assert lstrs.gltr(H, g, radius, certify=False, max_iterations=2).iterations == 2
 
 
 @pytest.mark.parametrize("certify", [False, True])
-def test_a_small_sparse_matrix_that_loses_orthogonality_begins_again(certify):
+def test_lost_orthogonality_costs_a_matrix_no_more_than_a_function(certify):
     d, g = 1 / np.arange(1.0, 1201) ** 3, np.ones(1200)
-    careful = lstrs.gltr(d.__mul__, g, 1e7, certify=certify)
-    hasty = lstrs.gltr(sp.diags_array(d), g, 1e7, certify=certify)
-    assert hasty.success
-    assert norm((d + hasty.multiplier) * hasty.x + g) <= 1e-8 * norm(g)
-    assert hasty.iterations <= careful.iterations + 130
+    function = lstrs.gltr(d.__mul__, g, 1e7, certify=certify)
+    matrix = lstrs.gltr(sp.diags_array(d), g, 1e7, certify=certify)
+    assert matrix.success
+    assert norm((d + matrix.multiplier) * matrix.x + g) <= 1e-8 * norm(g)
+    assert matrix.iterations == function.iterations

@@ -39,6 +39,9 @@ class Operator:
         self.monitor = monitor or Monitor()
         self._forward, self._adjoint, self._literal = forward, adjoint, literal
 
+    def spend(self) -> None:
+        self.monitor.spend()
+
     def apply(self, v: Vector) -> Vector:
         self.monitor.spend()
         return self._forward(v)
@@ -134,8 +137,10 @@ def as_symmetric(
         _require_rows(matrix.shape, name, size, size_from)
         return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
     _require_rows(shape, name, size, size_from)
-    watch = SymmetryWatch(function, partial(checked_product, name=name, size=size), name, monitor)
-    return Operator(name, shape, watch, watch, monitor)
+    watch = SymmetryWatch(function, partial(checked_product, name=name, size=size), name)
+    operator = Operator(name, shape, watch, watch, monitor)
+    watch.spend = operator.spend
+    return operator
 
 
 def checked_product(value: Any, name: str, size: int) -> Vector:

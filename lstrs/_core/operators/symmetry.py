@@ -14,7 +14,6 @@ from scipy.linalg.blas import dasum
 
 from .. import checks
 from ..blas import EPS, Vector, dot, norm
-from ..monitor import Monitor
 from .kernels import equals_transpose
 
 _ROUNDINGS = 16  # units in the last place that a few matrix products may leave behind
@@ -73,18 +72,19 @@ class SymmetryWatch:
 
     A difference that is large beside ‖H‖ is refused at once. One that is large only beside the
     rows that u and v touch may be the noise of the function. Noise is not linear, so one more
-    product, charged to `monitor`, tells the two apart. `check` makes a vector of what the
+    product, charged by `spend`, tells the two apart. `check` makes a vector of what the
     function returns.
     """
+
+    spend: Callable[[], None]
 
     def __init__(
         self,
         function: Callable[[Vector], Any],
         check: Callable[[Any], Vector],
         name: str,
-        monitor: Monitor,
     ) -> None:
-        self._function, self._check, self._name, self._monitor = function, check, name, monitor
+        self._function, self._check, self._name = function, check, name
         self._left, self._gain = _PRODUCTS_WATCHED, 0.0
         self._rows: Any = 0.0  # the largest size of each entry of the products seen
         self._last: tuple[Vector, Vector] | None = None
@@ -126,7 +126,7 @@ class SymmetryWatch:
         reach = abs(u) + abs(v)
         size += reach.sum() * np.quantile(self._rows, 0.5, weights=reach, method="inverted_cdf")
         if skew > tolerance * size:
-            self._monitor.spend()
+            self.spend()
             self._left = 0
             noise = self._check(self._function(0.6 * u + 0.8 * v)) - 0.6 * Hu - 0.8 * Hv
             if skew > _ROUNDINGS * dot(reach, abs(noise)):

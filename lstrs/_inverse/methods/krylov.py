@@ -16,12 +16,12 @@ from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..._krylov.basis import Basis
 from ..._krylov.golub_kahan import drive
-from ..goal import Goal, Outcome
+from ..goal import Found, Goal
 from ..penalties.standard_form import StandardForm
-from ..problem import Options, squared
-from ..rules.path import Derivative, Point, grid
+from ..problem import Resources, squared
+from ..rules.path import CurvePoint, Derivative, grid
 from ..rules.survey import Survey
-from .projection import Progress, Projection
+from .projection import ErrorBound, Projection
 from .traces import TraceEstimate
 
 _RESOLVED = 3e-2  # an error in x that leaves about its square in the norms
@@ -35,7 +35,7 @@ class KrylovPath:
 
     free_traces = True
 
-    def __init__(self, form: StandardForm, b: Vector, options: Options, residuals: bool) -> None:
+    def __init__(self, form: StandardForm, b: Vector, options: Resources, residuals: bool) -> None:
         self.main = Projection(form.A, b, options)
         self.process = self.main.process
         self.traces = TraceEstimate(form, self.main, options)
@@ -44,7 +44,7 @@ class KrylovPath:
 
     @property
     def scale(self) -> float:
-        return squared(self.process.gain, "A")
+        return squared(self.process.gain)
 
     def extend(self) -> None:
         self.main.extend()
@@ -58,15 +58,15 @@ class KrylovPath:
 
     def resolved(self) -> tuple[list[float], bool]:
         """The multipliers of the grid at which the projection holds, and whether that is all."""
-        mus = grid(squared(self.main.singular_values(self.main.sound_steps)[-1], "A"))
+        mus = grid(squared(self.main.singular_values(self.main.sound_steps)[-1]))
         count = bisect.bisect(
-            mus, False, key=lambda mu: not Progress(self.process, mu).within(_RESOLVED)
+            mus, False, key=lambda mu: not ErrorBound(self.process, mu).within(_RESOLVED)
         )
         return mus[: max(count, 1)], count == len(mus)
 
-    def point(self, mu: float) -> Point:
+    def point(self, mu: float) -> CurvePoint:
         point = self.main.at(mu)
-        return Point(point.misfit, point.x_norm)
+        return CurvePoint(point.misfit, point.x_norm)
 
     def derivative(self, mu: float) -> Derivative:
         point = self.main.at(mu)
@@ -79,29 +79,28 @@ class KrylovPath:
         return r
 
 
-class _Run:
+class _Alternation:
     """The state of the alternation. `settled` says that μ needs no wider look."""
 
-    def __init__(self, path: KrylovPath, goal: Goal, options: Options, rtol: float) -> None:
+    def __init__(self, path: KrylovPath, goal: Goal, options: Resources, rtol: float) -> None:
         self.path, self.goal, self.options, self.rtol = path, goal, options, rtol
         self.mu, self.settled, self.inside = 0.0, False, True
         self.survey: Survey | None = None
 
     def iterate(self) -> None:
         process, monitor = self.path.process, self.options.monitor
-        progress, due = Progress(process, 0.0), 1.0
+        progress, due = ErrorBound(process, 0.0), 1.0
         while not (self.settled and progress.within(self.rtol)):
             monitor.check_limits()
-            with self.options.reserve(process.cost(process.steps + 1)):
+            with self.options.monitor.reserve(process.cost(process.steps + 1)):
                 self.path.extend()
-                self.path.main.check_adjoint(process.gain)
                 progress.catch_up()
                 ripe = self.settled and progress.within(self.rtol)
                 if ripe or process.steps >= due or process.exhausted:
                     self.choose(probing=True)
                     if not ripe and self._futile():
                         raise Interrupted(Status.ITERATION_LIMIT)
-                    progress, due = Progress(process, self.mu), _GROWTH * process.steps + 2
+                    progress, due = ErrorBound(process, self.mu), _GROWTH * process.steps + 2
             monitor.record(self.mu, progress.x_norm, progress.kkt)
 
     def _futile(self) -> bool:
@@ -140,19 +139,19 @@ class _Run:
         traces, depth = self.path.traces, max(self.mu / 10, lowest)
         if traces.resolve(depth):
             return True
-        nearly_done = Progress(self.path.process, self.mu).within(100 * self.options.monitor.rtol)
+        nearly_done = ErrorBound(self.path.process, self.mu).within(100 * self.options.monitor.rtol)
         if self.settled and nearly_done and traces.sharpen(self.mu):
             traces.resolve(depth)
             return True
         return False
 
 
-def krylov(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:
+def by_krylov(form: StandardForm, b: Vector, goal: Goal, options: Resources) -> Found | None:
     """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
     path = KrylovPath(form, b, options, residuals=goal.kind == "ncp")
     if path.process.exhausted:
         return None
-    run, failure = _Run(path, goal, options, options.monitor.rtol / form.condition), None
+    run, failure = _Alternation(path, goal, options, options.monitor.rtol / form.condition), None
     try:
         run.iterate()
     except Interrupted as stop:
@@ -162,7 +161,8 @@ def krylov(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outco
         run.choose(probing=False)
     survey = run.survey or Survey(path, None, path.resolved()[0])
     if run.mu == math.inf:
-        return Outcome(np.zeros(form.A.shape[1]), run.mu, survey, failure)
+        return Found(np.zeros(form.A.shape[1]), run.mu, survey, failure)
     survey.add(run.mu)
     y = drive(form.A, path.process.combine(path.main.at(run.mu).y))
-    return Outcome(y, run.mu, survey, failure, run.inside)
+    slope = path.process.alphas[0] * path.process.betas[0] if form.plain else 0.0
+    return Found(y, run.mu, survey, failure, run.inside, slope=slope)

@@ -8,23 +8,24 @@ of small eigenvalues; the "subspace" eigensolver needs none, and takes far fewer
 import math
 import time
 
-from ..._core.blas import ROUNDING, Vector
+from ..._core.blas import ROUNDING, Vector, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Iteration, Status
 from ..._quadratic import lstrs
-from ..goal import Goal, Outcome
+from ..goal import Found, Goal
 from ..penalties.standard_form import StandardForm
-from ..problem import Options
+from ..problem import Resources, squared
 
 _TIGHTER = 1e-4  # LSTRS tests the gradient, which understates the error in x by ‖A‖²/μ
 
 
-def bordered(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:
+def by_lstrs(form: StandardForm, b: Vector, goal: Goal, options: Resources) -> Found | None:
     """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
     A, monitor = form.A, options.monitor
-    g = -A.apply_transpose(b)
-    if not g.any():
+    g = -A.apply_transpose(b / norm(b))
+    if not squared(norm(g)):
         return None
+    g *= norm(b)
     if monitor.remaining < 2:
         raise Interrupted(Status.PRODUCT_LIMIT)
 
@@ -51,4 +52,4 @@ def bordered(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Out
         seed=options.seed,
         callback=relay,
     )
-    return Outcome(result.x, result.multiplier, failure=None if result.success else result.status)
+    return Found(result.x, result.multiplier, failure=None if result.success else result.status)

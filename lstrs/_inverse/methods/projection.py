@@ -12,21 +12,16 @@ import numpy as np
 import scipy.linalg
 
 from ..._core.blas import EPS, Vector
-from ..._core.monitor import Interrupted
 from ..._core.operators import Operator
-from ..._core.result import Status
 from ..._krylov.golub_kahan import GolubKahan, drive
-from ..._multiplier.bidiagonal import Bidiagonal, Point, Recurrence
-from ..problem import Options
-
-SKEW = 1e-4
-"""More error in the adjoint than products in single precision can explain."""
+from ..._multiplier.bidiagonal import Bidiagonal, Damped, Recurrence
+from ..problem import Resources
 
 _NOISE = 16 * EPS
 _SOUND = 1e-8
 
 
-class Progress(Recurrence):
+class ErrorBound(Recurrence):
     """LSQR's norms at one multiplier, and how far its iterate can be from the solution."""
 
     def __init__(self, process: GolubKahan, mu: float) -> None:
@@ -66,29 +61,22 @@ class Progress(Recurrence):
 class Projection:
     """The process of A from b, begun."""
 
-    def __init__(self, A: Operator, b: Vector, options: Options) -> None:
+    def __init__(self, A: Operator, b: Vector, options: Resources) -> None:
         self.A, rtol = A, options.monitor.rtol
-        self.process = GolubKahan(
-            b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol, seed=options.seed
-        )
+        self.process = GolubKahan(b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol)
         drive(A, self.process.start())
-        self._last: Point | None = None
+        self._last: Damped | None = None
 
     def extend(self) -> None:
         drive(self.A, self.process.extend())
 
-    def check_adjoint(self, gain: float) -> None:
-        """Interrupt the run if the products so far belie the transpose of an A of this norm."""
-        if self.process.skew > SKEW * gain:
-            raise Interrupted(Status.WRONG_ADJOINT)
-
-    def at(self, mu: float) -> Point:
+    def at(self, mu: float) -> Damped:
         """The projected solution, after at least one step."""
         process, last = self.process, self._last
         if last is None or last.B.size != process.steps:
-            last = Point(Bidiagonal(process.alphas, process.betas, process.steps), mu)
+            last = Damped(Bidiagonal(process.alphas, process.betas, process.steps), mu)
         elif last.multiplier != mu:
-            last = Point(last.B, mu)
+            last = Damped(last.B, mu)
         self._last = last
         return last
 

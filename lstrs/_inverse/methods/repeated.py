@@ -16,9 +16,9 @@ from ..._core.blas import Vector, dot, norm
 from ..._core.monitor import Interrupted, Monitor
 from ..._core.operators import Operator
 from ..._core.result import Status
-from ..goal import Goal, Outcome
-from ..problem import Options, Problem, gain, squared
-from ..rules.path import Derivative, Point, Traces
+from ..goal import Found, Goal
+from ..problem import InverseProblem, Resources, gain, squared
+from ..rules.path import CurvePoint, Derivative, Traces
 from ..rules.survey import Survey
 from .nonnegative import solve_nonnegative
 from .stacked import Stacked
@@ -31,20 +31,25 @@ _WALK = 1e8  # how far from that a rule looks, either way
 _STRIDE, _MARGIN = 10**0.5, 3  # a rule's grid, and the points that it keeps beyond the optimum
 
 
-class SequentialPath:
+class RepeatedPath:
     """`x` is the solution at `mu`, or the way there if a solve was interrupted."""
 
     free_traces = False
 
     def __init__(
-        self, problem: Problem, b: Vector, prior: Vector, nonnegative: bool, options: Options
+        self,
+        problem: InverseProblem,
+        b: Vector,
+        prior: Vector,
+        nonnegative: bool,
+        options: Resources,
     ) -> None:
         self._problem, self._b, self._prior = problem, b, prior
         self._nonnegative, self._options = nonnegative, options
         self.x, self._radius, self._futile_growth = self._start(), -math.inf, math.inf
         self._within: tuple[float, Vector] | None = None
         self.mu, self.rtol = math.inf, options.monitor.rtol
-        self.points: dict[float, Point] = {}
+        self.points: dict[float, CurvePoint] = {}
         self._errors: dict[float, float] = {}  # the rtol of each point
         self._latest: list[tuple[float, Vector]] = []  # two solutions, with their ln μ
         self._explored = math.inf, 0.0  # a multiplier, and the least eigenvalue there
@@ -55,7 +60,7 @@ class SequentialPath:
 
     @cached_property
     def scale(self) -> float:
-        return squared(gain(self._problem.A, self._rng) / self._problem.L_norm, "A") or 1.0
+        return squared(gain(self._problem.A, self._rng) / self._problem.L_norm) or 1.0
 
     def solve(self, mu: float) -> None:
         monitor, problem = self._options.monitor, self._problem
@@ -73,9 +78,9 @@ class SequentialPath:
             K.improve(self.x, rhs - K.apply(self.x), self.rtol)
             report()
         self._residual = self._b - problem.A.apply(self.x)
-        self.points[mu] = Point(norm(self._residual), self._norm())
+        self.points[mu] = CurvePoint(norm(self._residual), self._norm())
         self._errors[mu] = self.rtol
-        if self.points[mu].norm <= self._radius:
+        if self.points[mu].x_norm <= self._radius:
             self._within = mu, self.x.copy()
         if mu:
             self._latest = [*self._latest[-1:], (math.log(mu), self.x.copy())]
@@ -134,7 +139,7 @@ class SequentialPath:
     def _start(self) -> Vector:
         return np.maximum(self._prior, 0) if self._nonnegative else self._prior.copy()
 
-    def point(self, mu: float) -> Point:
+    def point(self, mu: float) -> CurvePoint:
         if self._errors.get(mu, math.inf) > self.rtol:
             lowest = min(self.points, default=0.0)
             if mu < lowest and self.survey().corner_before(lowest, self._futile_growth):
@@ -183,7 +188,7 @@ class SequentialPath:
         return x
 
 
-def sequential(path: SequentialPath, goal: Goal) -> Outcome:
+def repeated(path: RepeatedPath, goal: Goal) -> Found:
     """Meet the goal. A search comes down from large μ, where a solve is cheap."""
     survey, inside, failure, rtol = Survey(path, goal.rule), True, None, path.rtol
     try:
@@ -204,7 +209,7 @@ def sequential(path: SequentialPath, goal: Goal) -> Outcome:
         mu = path.mu
     if goal.rule is None:
         survey = path.survey()
-    return Outcome(path.x, mu, survey, failure, inside)
+    return Found(path.x, mu, survey, failure, inside)
 
 
 def _walk(survey: Survey, scale: float) -> tuple[float, bool]:

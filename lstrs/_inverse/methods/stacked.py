@@ -10,8 +10,8 @@ from ..._core.blas import EPS, Vector, axpy, norm
 from ..._core.monitor import Interrupted
 from ..._core.operators import Operator
 from ..._core.result import Status
-from ..problem import Options, Problem
-from .projection import Progress, Projection
+from ..problem import InverseProblem, Resources
+from .projection import ErrorBound, Projection
 
 _MOST_STEPS = 20_000
 _CAUTION = 0.05  # for a Ritz value that has not yet come down to the least eigenvalue
@@ -21,7 +21,9 @@ _OVERLOOKED = 1e-2  # about the chance that a random vector hides an eigenvector
 class Stacked:
     """K = [A; √μ·L], with what has been learnt of its spectrum. `scale` is ‖A‖²/‖L‖², roughly."""
 
-    def __init__(self, problem: Problem, mu: float, scale: float, options: Options) -> None:
+    def __init__(
+        self, problem: InverseProblem, mu: float, scale: float, options: Resources
+    ) -> None:
         self.problem, self.mu, self.options = problem, mu, options
         self.gain = math.sqrt(max(scale, mu)) * problem.L_norm
         # The least eigenvalue of KᵀK: a true lower bound for L = I. For another L it starts at
@@ -88,14 +90,14 @@ class Stacked:
 
     def _lsqr(
         self, x: Vector, residual: Vector, free: Vector | None = None
-    ) -> Iterator[tuple[Projection, Progress]]:
+    ) -> Iterator[tuple[Projection, ErrorBound]]:
         """Move x a step at a time, until it is the minimiser to within rounding."""
         adjoint = self.apply_transpose if free is None else lambda u: free * self.apply_transpose(u)
         K = Operator("A", (len(residual), len(x)), self.apply, adjoint)
         run = Projection(K, residual, self.options)
         if run.process.exhausted:
             return
-        progress, direction = Progress(run.process, 0.0), np.zeros(len(x))
+        progress, direction = ErrorBound(run.process, 0.0), np.zeros(len(x))
         for _ in range(_MOST_STEPS):
             self.options.monitor.check_time()
             v = run.process.v
@@ -104,7 +106,6 @@ class Stacked:
             direction = v - progress.turn * direction
             axpy(progress.step, direction, x)
             self.gain = max(self.gain, run.process.gain)
-            run.check_adjoint(self.gain)
             yield run, progress
             if not progress.error:
                 return

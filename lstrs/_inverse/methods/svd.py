@@ -10,10 +10,10 @@ import numpy as np
 
 from ..._core.blas import Vector, dot, norm
 from ..._core.decomposition import Decomposition
-from ..goal import Goal, Outcome
+from ..goal import Found, Goal
 from ..penalties.standard_form import StandardForm
-from ..problem import Options, squared
-from ..rules.path import Derivative, Point, Traces, grid
+from ..problem import Resources, squared
+from ..rules.path import CurvePoint, Derivative, Traces, grid
 from ..rules.survey import Survey
 
 
@@ -24,7 +24,7 @@ class SpectralPath:
 
     def __init__(self, factors: Decomposition, b: Vector, free: int) -> None:
         self._factors, self._rows, self._free = factors, len(b), free
-        self.scale = squared(float(factors.values.max()), "A")
+        self.scale = squared(float(factors.values.max()))
         kept = factors.values > factors.rounding
         self._rank = int(kept.sum())
         self._beta = factors.Ut(b) * kept
@@ -45,9 +45,9 @@ class SpectralPath:
     def solution(self, mu: float) -> Vector:
         return self._factors.V(self._weights(mu))
 
-    def point(self, mu: float) -> Point:
+    def point(self, mu: float) -> CurvePoint:
         misfit = np.hypot(norm(self._damped(mu) * self._beta), self._least)
-        return Point(float(misfit), norm(self._weights(mu)))
+        return CurvePoint(float(misfit), norm(self._weights(mu)))
 
     def derivative(self, mu: float) -> Derivative:
         y = self._weights(mu)
@@ -63,10 +63,10 @@ class SpectralPath:
         return self._factors.U(self._damped(mu) * self._beta) + self._outside
 
 
-def spectral(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Outcome | None:
+def by_svd(form: StandardForm, b: Vector, goal: Goal, options: Resources) -> Found | None:
     """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
     path = SpectralPath(form.decomposition, b, form.free)
-    if not path.point(path.scale).norm:
+    if not path.point(path.scale).x_norm:
         return None
     survey, inside = Survey(path, goal.rule, grid(path.scale)), True
     if goal.rule is None:
@@ -76,4 +76,4 @@ def spectral(form: StandardForm, b: Vector, goal: Goal, options: Options) -> Out
         mu = survey.refine(mu, 1e-8)
     if mu < math.inf:
         survey.add(mu)
-    return Outcome(path.solution(mu), mu, survey, interior_optimum=inside)
+    return Found(path.solution(mu), mu, survey, interior_optimum=inside)

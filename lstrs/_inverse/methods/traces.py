@@ -17,9 +17,9 @@ from ..._core.blas import Vector, dot, norm
 from ..._core.operators import Operator
 from ..._krylov.basis import vector_limit
 from ..penalties.standard_form import StandardForm
-from ..problem import Options
+from ..problem import Resources
 from ..rules.path import Traces
-from .projection import Progress, Projection
+from .projection import ErrorBound, Projection
 
 _ENOUGH = 1000  # probes times trace, for a spread of 4 %
 _MOST_PROBES, _DEFLATED_PROBES = 8, 3
@@ -33,7 +33,7 @@ class TraceEstimate:
     The traces of the projected problem are lower bounds, which stand in for lagging probes.
     """
 
-    def __init__(self, form: StandardForm, main: Projection, options: Options) -> None:
+    def __init__(self, form: StandardForm, main: Projection, options: Resources) -> None:
         self._form, self._main, self._options = form, main, options
         self._rng = checks.generator(options.seed).spawn(1)[0]
         self._dimension = form.A.shape[0] - form.free  # of the space that the probes sample
@@ -81,7 +81,7 @@ class TraceEstimate:
             process = probe.process
             if process.exhausted:
                 continue
-            progress = Progress(process, mu)
+            progress = ErrorBound(process, mu)
             while not process.exhausted and process.steps < 2 * self._main.process.steps + 256:
                 unfitted = progress.misfit**2 + mu * progress.x_norm**2
                 allowed = _GAP * min(1 - unfitted + known, unfitted)
@@ -119,8 +119,7 @@ class TraceEstimate:
     def _deflated_probe(self, k: int) -> Projection:
         A, basis = self._form.A, self._main.process.basis
         z = self._rng.choice([-1.0, 1.0], A.shape[1])
-        for _ in range(2):
-            basis.accumulate(-basis.project(z)[:k], z)
+        basis.orthogonalise(z, count=k)
         return self._probe(
             Operator("Aᵀ", A.shape[::-1], A.apply_transpose, A.apply), z, _STORED_SHARE
         )

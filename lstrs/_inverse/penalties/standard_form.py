@@ -17,7 +17,7 @@ import numpy as np
 from ..._core.blas import EPS, ROUNDING, Vector, norm
 from ..._core.decomposition import Decomposition, decompose, svd
 from ..._core.operators import Operator
-from ..problem import Problem, gain
+from ..problem import InverseProblem, gain
 from .factor import Factor
 
 
@@ -29,10 +29,12 @@ class StandardForm:
     `condition` is roughly the most by which a relative error in y grows in L#y.
     """
 
-    def __init__(self, problem: Problem, factor: Factor | None, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: InverseProblem, factor: Factor | None, rng: np.random.Generator
+    ) -> None:
         self._problem, self._factor = problem, factor
         self.A, self.free, self.ambiguous, self.vanishes = problem.A, 0, False, False
-        self.condition = 1.0
+        self.condition, self.plain = 1.0, factor is None
         if factor is None:
             return
         A = problem.A

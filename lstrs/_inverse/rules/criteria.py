@@ -8,23 +8,23 @@ import numpy as np
 import scipy.fft
 
 from ..._core.blas import norm
-from .path import Path
+from .path import SolutionPath
 
 _ROBUSTNESS = 0.1  # Lukas' γ; 1 is plain GCV
 
 
-def gcv(path: Path, mu: float) -> float:
+def gcv(path: SolutionPath, mu: float) -> float:
     """Generalised cross-validation, (m‖r‖/tr(I − F))² (Golub, Heath and Wahba)."""
     left = path.traces(mu).left
     return (path.point(mu).misfit / left) ** 2 if left > 0 else math.inf
 
 
-def robust_gcv(path: Path, mu: float) -> float:
+def robust_gcv(path: SolutionPath, mu: float) -> float:
     """GCV times γ + (1 − γ)·tr(F²)/m, which tilts its flat floor away from small μ (Lukas)."""
     return gcv(path, mu) * (_ROBUSTNESS + (1 - _ROBUSTNESS) * path.traces(mu).spent)
 
 
-def l_curve(path: Path, mu: float) -> float:
+def l_curve(path: SolutionPath, mu: float) -> float:
     """Minus the curvature of (ln‖r‖, ln‖Lx‖) (Hansen and O'Leary).
 
     With s = μ‖Lx‖²/‖r‖², the curve moves by (s, −1)·decay per unit of ln μ, and
@@ -35,12 +35,12 @@ def l_curve(path: Path, mu: float) -> float:
     return -s * (1 - 2 * (1 + s) * decay) / (decay * math.hypot(1, s) ** 3)
 
 
-def quasi_optimality(path: Path, mu: float) -> float:
+def quasi_optimality(path: SolutionPath, mu: float) -> float:
     """How fast the solution changes with ln μ."""
     return path.derivative(mu).drift
 
 
-def ncp(path: Path, mu: float) -> float:
+def ncp(path: SolutionPath, mu: float) -> float:
     """The distance of the residual's normalised cumulative periodogram from white noise's."""
     r = path.residual(mu)
     power = np.cumsum(np.abs(scipy.fft.rfft(r / (norm(r) or 1.0))[1:]) ** 2)
@@ -50,7 +50,7 @@ def ncp(path: Path, mu: float) -> float:
 
 
 class Rule(NamedTuple):
-    criterion: Callable[[Path, float], float]
+    criterion: Callable[[SolutionPath, float], float]
     label: str
     sign: int = 1  # of the criterion as people plot it
     needs_traces: bool = False

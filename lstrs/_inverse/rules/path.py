@@ -17,11 +17,16 @@ LOWEST, HIGHEST = 1e-24, 1e2
 _PER_DECADE = 8
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     """A point of the L-curve."""
 
     misfit: float
-    norm: float
+    x_norm: float
+
+    @property
+    def decay(self) -> float:
+        """A slope may cost products, so the search for a target does without."""
+        return math.nan
 
 
 class Derivative(NamedTuple):
@@ -38,7 +43,7 @@ class Traces(NamedTuple):
     spent: float  # tr(F²)/m
 
 
-class Path(Protocol):
+class SolutionPath(Protocol):
     free_traces: bool
     """Whether `traces` takes no products."""
 
@@ -46,7 +51,7 @@ class Path(Protocol):
     def scale(self) -> float:
         """The square of the largest singular value, roughly."""
 
-    def point(self, mu: float) -> Point: ...
+    def point(self, mu: float) -> CurvePoint: ...
 
     def derivative(self, mu: float) -> Derivative: ...
 

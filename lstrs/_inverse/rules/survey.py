@@ -17,7 +17,7 @@ import scipy.optimize
 
 from ..result import Curve
 from .criteria import Rule, robust_gcv
-from .path import Path, Point
+from .path import CurvePoint, SolutionPath
 
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
 _FREEDOM = 0.1  # the share of the data that a trustworthy residual keeps
@@ -28,9 +28,11 @@ _SAFER = 1.5  # a fall in ‖Lx‖ that is worth a warning
 class Survey:
     """The L-curve of a path, and a rule's criterion if there is one, at the multipliers added."""
 
-    def __init__(self, path: Path, rule: Rule | None, multipliers: Iterable[float] = ()) -> None:
+    def __init__(
+        self, path: SolutionPath, rule: Rule | None, multipliers: Iterable[float] = ()
+    ) -> None:
         self._path, self._rule = path, rule
-        self.points: dict[float, Point] = {}
+        self.points: dict[float, CurvePoint] = {}
         self._values: dict[float, float] = {}
         for mu in multipliers:
             self.add(mu)
@@ -39,7 +41,7 @@ class Survey:
         """Sample the path at mu, and return the criterion there, or infinity if it has none."""
         if mu not in self.points:
             point, value = self._path.point(mu), math.inf
-            if self._rule is not None and point.misfit and point.norm:
+            if self._rule is not None and point.misfit and point.x_norm:
                 with suppress(ZeroDivisionError, OverflowError):
                     value = self._rule.criterion(self._path, mu)
             self.points[mu], self._values[mu] = point, value
@@ -81,7 +83,7 @@ class Survey:
         corner = max(corners, key=lambda m: self._growth(mu, m), default=None)
         return corner if corner and self._growth(mu, corner) > growth else None
 
-    def safer_than(self, mu: float, general: bool) -> Point | None:
+    def safer_than(self, mu: float, general: bool) -> CurvePoint | None:
         """A point of much smaller norm that explains the data as well, if there is one.
 
         In general form the L-curve often has no corner, or one that is far too smooth. Then
@@ -95,7 +97,9 @@ class Survey:
         score = partial(robust_gcv, self._path)
         if corner and not (general and score(corner) > _AMPLIFICATION * score(mu)):
             return self.points[corner]
-        smaller = [m for m in self.points if _SAFER * self.points[m].norm < self.points[mu].norm]
+        smaller = [
+            m for m in self.points if _SAFER * self.points[m].x_norm < self.points[mu].x_norm
+        ]
         best = min(smaller, key=score, default=None)
         return self.points[best] if best and _AMPLIFICATION * score(best) < score(mu) else None
 
@@ -107,7 +111,7 @@ class Survey:
 
     def _growth(self, mu: float, reference: float) -> float:
         here, there = self.points[mu], self.points[reference]
-        return here.misfit / there.misfit * (here.norm / there.norm)
+        return here.misfit / there.misfit * (here.x_norm / there.x_norm)
 
     def refine(self, mu: float, tolerance: float) -> float:
         """If mu is a dip, the optimum between its neighbours, to this tolerance in ln μ."""

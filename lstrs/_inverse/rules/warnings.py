@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.result import Status
-from ..goal import Outcome
+from ..goal import Found
 from ..result import TikhonovResult
 from .criteria import RULES
 
@@ -16,7 +16,7 @@ _SUSPECTS = {
 }
 
 
-def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[str]:
+def doubts(result: TikhonovResult, found: Found, general: bool) -> Iterator[str]:
     rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
     if result.status is Status.INTERIOR_NOT_SOLVED:
         yield "the radius is so large that nothing would be regularised; reduce it"
@@ -52,8 +52,10 @@ def doubts(result: TikhonovResult, found: Outcome, general: bool) -> Iterator[st
         yield (
             f"{_SUSPECTS.get(rule, f'the multiplier that {rule} chose looks too small')}: x may "
             f"be mostly amplified noise. Its norm is {result.x_norm:.4g}, where a misfit of "
-            f"{safer.misfit:.4g} needs only {safer.norm:.4g}"
+            f"{safer.misfit:.4g} needs only {safer.x_norm:.4g}"
         )
+    if found.ambiguous:
+        yield "A and L share a null vector, so x is only one of many solutions"
 
 
 def _fits_little(result: TikhonovResult) -> bool:

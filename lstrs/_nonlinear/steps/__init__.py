@@ -13,14 +13,14 @@ from .mdtr import mdtr
 from .model import Model, Stepper
 from .ostr import can_factor, is_cheap, ostr
 
-__all__ = ["METHODS", "Method", "Model", "Stepper"]
+__all__ = ["METHODS", "Model", "StepMethod", "Stepper"]
 
 METHODS = ("auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr")
 
 _PATIENCE = 200  # steps of CG that cost about as much as a sparse factorisation
 
 
-class Method:
+class StepMethod:
     """A step method with its options; calling it on a model gives the stepper.
 
     "auto" is "ostr" where a factorisation is cheap. Otherwise it is "lctr", until CG proves so slow

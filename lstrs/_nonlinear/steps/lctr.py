@@ -10,9 +10,7 @@ from .model import Model, Shift, Stepper, find_shift, run_cg, shifted
 
 
 def lctr(model: Model, steps: int, max_shift: float) -> Stepper:
-    lanczos = Lanczos(model.A.normal, model.g)
-    while lanczos.steps < steps and not lanczos.exhausted:
-        lanczos.step()
+    lanczos = Lanczos(model.A.normal, model.g).advance(steps)
     T = lanczos.tridiagonal()
 
     def step(radius: float) -> tuple[Vector, bool]:

@@ -8,7 +8,9 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from ..._core.blas import EPS, Matrix, Vector, dot, norm
 from ..._core.memory import require_memory
 from ..._core.operators import Product
+from ..._krylov.basis import Basis
 from ..._krylov.cg import TruncatedCG
+from ..._multiplier.sphere import step_to_sphere
 from .model import Model, Stepper, run_cg
 
 
@@ -37,7 +39,9 @@ def mdtr(model: Model, steps: int, modified: bool, min_pivot: float) -> Stepper:
         if length <= radius:
             return s, True
         share = min(max(dot(d, g) / dot(s, g), radius / length), 1.0) if modified else 1.0
-        return _to_boundary(d, share * s - d, radius), False
+        leg = share * s - d
+        leg /= norm(leg) or 1.0
+        return d + step_to_sphere(dot(d, leg), norm(d), radius, ahead=True) * leg, False
 
     return step
 
@@ -56,9 +60,7 @@ class _OrthogonalCG(TruncatedCG):
         Q = self.earlier = np.vstack([self.earlier, self.gradient / self.residual])
         p, before = self._p.copy(), self.residual
         super().step()
-        for _ in range(2):
-            self.gradient -= (Q @ self.gradient) @ Q
-        self.residual = norm(self.gradient)
+        self.residual = Basis.over(Q).orthogonalise(self.gradient).length
         self._p[:] = (self.residual / before) ** 2 * p - self.gradient
 
 
@@ -76,12 +78,3 @@ def gill_murray(B: Matrix, floors: Vector) -> Matrix:
         column[0] = pivot
         lower[j:, j] = column / np.sqrt(pivot)
     return lower
-
-
-def _to_boundary(d: Vector, p: Vector, radius: float) -> Vector:
-    """d + tp with t ≥ 0 and norm `radius`."""
-    if not (length := norm(p)):
-        return d
-    slope, room = dot(d, p) / length, max(radius * radius - dot(d, d), 0.0)
-    root = np.sqrt(slope * slope + room)
-    return d + (room / (slope + root) if slope > 0 else root - slope) / length * p

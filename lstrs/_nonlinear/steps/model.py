@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from ..._core.blas import EPS, Vector, dot, norm
+from ..._core.blas import EPS, Vector, norm
 from ..._core.operators import Product
 from ..._krylov.cg import TruncatedCG
-from ..._multiplier.pencils import Solve
+from ..._multiplier.pencils import Pencil, Shifted
 from ..._multiplier.targets import Ball
 from ..jacobian import Jacobian
 
@@ -40,14 +40,6 @@ def shifted(product: Product, shift: float) -> Product:
     return (lambda v: product(v) + shift * v) if shift else product
 
 
-class Pencil(Protocol):
-    """A semidefinite B: a bound on its norm, and the solver for B + shift·I if that is definite."""
-
-    scale: float
-
-    def factor(self, shift: float) -> Solve | None: ...
-
-
 class Shift(NamedTuple):
     y: Vector
     multiplier: float
@@ -67,11 +59,9 @@ def find_shift(
     while True:
         while (solve := pencil.factor(mu)) is None:  # singular, so a few times ε‖B‖ will do
             mu = max(4 * mu, EPS * pencil.scale, 1e-300)
-            if mu == math.inf:  # B itself has overflowed
+            if not mu < math.inf:  # B itself has overflowed
                 return Shift(0 * g, mu, False)
-        y, solves = solve(-g), solves - 1
-        length = norm(y)
-        if not length > longest or not solves:
-            return Shift(y, mu, full and length <= longest)
-        unit = y / length
-        mu, full = Ball(aim).newton(mu, length, 1 / dot(unit, solve(unit))), False
+        point, solves = Shifted(solve, g), solves - 1
+        if not point.x_norm > longest or not solves:
+            return Shift(point.y, mu, full and point.x_norm <= longest)
+        mu, full = Ball(aim).improve(mu, point), False

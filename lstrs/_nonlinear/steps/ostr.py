@@ -4,16 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg.lapack import dgesdd, dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._core.blas import EPS, Matrix, Vector, norm, scatter
+from ..._core.decomposition import svd
 from ..._core.memory import require_memory
-from ..._multiplier.pencils import Explicit, Solve
+from ..._multiplier.pencils import Banded, Diagonal, Explicit, Pencil
 from ..jacobian import Jacobian
-from .model import Model, Pencil, Stepper, find_shift
+from .model import Model, Stepper, find_shift
 
 _SMALL_SVD = 4000  # up to this m·n², an SVD costs less than the attempt to avoid it
 _MAX_CONDITION = 1e10  # of AᵀA, if it is to be factored in place of A
@@ -68,10 +67,10 @@ def _dense_pencil(A: Matrix, model: Model) -> tuple[Pencil, Vector, Matrix | Non
         pencil = Explicit(A.T @ A)
         if _well_conditioned(pencil, n):
             return pencil, model.g, None
-    U, s, Vt = _svd(A)
+    U, s, Vt = svd(A)
     if s[-1] <= (noise := EPS * len(s) * s[0]):
         U, s, Vt = U[:, s > noise], s[s > noise], Vt[s > noise]
-    return Diagonal(s * s), s * model.f.dot(U), Vt.T
+    return Diagonal(s * s, float(s[0]) ** 2), s * model.f.dot(U), Vt.T
 
 
 def _is_small(J: Jacobian) -> bool:
@@ -95,49 +94,9 @@ def _spans(A: Any) -> Any:
     return A.indices[A.indptr[1:][filled] - 1] - A.indices[A.indptr[:-1][filled]]
 
 
-class Diagonal:
-    """A pencil with positive entries in falling order."""
-
-    def __init__(self, entries: Vector) -> None:
-        self._entries, self.scale = entries, float(entries[0])
-
-    def factor(self, shift: float) -> Solve:
-        return (self._entries + shift).__rtruediv__
-
-
-class Banded:
-    """A pencil in LAPACK's band storage."""
-
-    def __init__(self, matrix: Any) -> None:
-        entries = sp.coo_array(matrix)
-        below = entries.row >= entries.col
-        columns = entries.col[below]
-        offsets = entries.row[below] - columns
-        self._band = np.zeros((offsets.max(initial=0) + 1, matrix.shape[0]), order="F")
-        self._band[offsets, columns] = entries.data[below]
-        self.scale = float(np.bincount(entries.col, np.abs(entries.data), 1).max())
-
-    def factor(self, shift: float) -> Solve | None:
-        band = self._band.copy(order="F")
-        band[0] += shift
-        lower, info = dpbtrf(band, lower=True, overwrite_ab=True)
-        return None if info else lambda v: dpbtrs(lower, v, lower=True)[0]
-
-
 def _well_conditioned(pencil: Pencil, n: int) -> bool:
     """By two steps of inverse iteration."""
     if (solve := pencil.factor(0.0)) is None:
         return False
     z = solve(scatter(n))
     return norm(solve(z / norm(z))) * pencil.scale <= _MAX_CONDITION
-
-
-def _svd(A: Matrix) -> tuple[Matrix, Vector, Matrix]:
-    if A.size * A.shape[1] <= _SMALL_SVD:  # SciPy's wrapper would double the time
-        U, s, Vt, info = dgesdd(A, full_matrices=False)
-        if not info:
-            return U, s, Vt
-    try:
-        return np.linalg.svd(A, full_matrices=False)
-    except np.linalg.LinAlgError:
-        return scipy.linalg.svd(A, full_matrices=False, lapack_driver="gesvd")

@@ -15,7 +15,7 @@ MAX_ITERATIONS = 150
 _MAX_BISECTIONS = 150
 
 Observer = Callable[[Pair], None]
-Search = Callable[[Spectrum, float, Bracket, Tests, Observer], Outcome]
+AlphaSearch = Callable[[Spectrum, float, Bracket, Tests, Observer], Outcome]
 
 
 def iterate(

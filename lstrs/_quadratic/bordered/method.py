@@ -1,107 +1,95 @@
-"""A search on α with an eigensolver, held to the true residual and to the certificate."""
+"""A search on α that asks an eigensolver afresh at each step."""
 
 import math
 
-import numpy as np
-
-from ..._core.blas import ROUNDING, Vector, dot, norm
+from ..._core.blas import Vector, dot, norm
 from ..._core.monitor import Interrupted
-from ..._core.result import Result, Status
-from ..._krylov.certificate import Certificate
-from ..problem import Point
-from .eigensolvers import Dense, Eigensolver
+from ..._core.result import Status
+from ..problem import Candidate, Quadratic, QuadraticEvidence, QuadraticMethod
+from ..restarted import vector_budget
+from .eigensolvers import Arpack, Dense, Eigensolver
 from .inexact import Inexact
-from .iteration import MAX_ITERATIONS, Search, iterate
+from .iteration import MAX_ITERATIONS, AlphaSearch, iterate
 from .pairs import Pair, Spectrum
 from .safeguard import Bracket
-from .settings import Scaled, vector_budget
+from .settings import Scaled, Settings
 from .stopping import Outcome
 
-_ATTEMPTS = 4
+_MISSES = 3
 _PROBE_STEPS = 10
 
 
-class BorderedSolve:
+class BorderedMethod(QuadraticMethod):
     """One solve. `eigensolver` is None for the dense one.
 
     A search can be misled by a wrong δU, by loose eigenpairs, or by an eigensolver that misses
-    the lowest pair. Each is found out at the end, and the search then starts again without it.
+    the lowest pair. The run finds each out, and the search then starts again without it.
     """
 
+    reserve = 1
+
     def __init__(
-        self, scaled: Scaled, eigensolver: Eigensolver | None, search: Search = iterate
+        self,
+        problem: Quadratic,
+        settings: Settings,
+        eigensolver: Eigensolver | None,
+        search: AlphaSearch = iterate,
     ) -> None:
-        self.scaled, self.eigensolver, self.search = scaled, eigensolver, search
-        self.problem, self.settings, self.units = scaled.problem, scaled.settings, scaled.units
-        self.monitor, self.radius = self.problem.monitor, scaled.radius * scaled.units.length
-        self.certificate: Certificate | None = None  # made when needed, as it holds vectors
-        self.scale = 0.0
-        self._best = 0.0, self.problem.g  # the least objective seen along a line, and the line
+        self.problem, self.monitor, self.settings = problem, problem.monitor, settings
+        self.scaled, self.eigensolver, self.search = Scaled(problem, settings), eigensolver, search
+        self.units = self.scaled.units
+        self._source: Spectrum | None = None
+        self._alpha: float | None = None
+        self._trusted = isinstance(settings.delta_upper, str)  # whether δU is a true bound
+        self._misses = 0
+        self._best = 0.0, problem.g  # the least objective seen along a line, and the line
+        self.monitor.cap_iterations(MAX_ITERATIONS)
 
-    def run(self, method: str) -> Result:
-        monitor, problem = self.monitor, self.problem
-        monitor.cap_iterations(MAX_ITERATIONS)
-        monitor.max_products -= 1  # kept for the best point, should the budget run out
-        try:
-            point, status, certified = self._attempts()
-            problem.require_descent(point, status, self.scale)
-        except Interrupted as stop:
-            monitor.max_products += 1
-            point, status, certified = self._salvage(), stop.status, False
-        if status is Status.INTERIOR and not self.settings.interior:
-            status = Status.INTERIOR_NOT_SOLVED
-        return problem.result(method, point, status, certified)
+    def propose(self) -> Candidate:
+        scaled, g_norm = self.scaled, self.problem.g_norm / self.units.gradient
+        if self._source is None:
+            self._source, self._rayleigh = self._spectrum()
+            self._delta_upper = scaled.delta_upper(self._rayleigh)
+        spectrum, tests = self._source, scaled.tests(g_norm, share=0.8)
+        bracket = Bracket(self._delta_upper, g_norm, scaled.radius, isinstance(spectrum, Inexact))
+        alpha = scaled.first_alpha(bracket) if self._alpha is None else self._alpha
+        if isinstance(spectrum, Inexact):
+            spectrum.bind(bracket, tests)
+        outcome = self.search(spectrum, min(alpha, bracket.upper), bracket, tests, self._observe)
+        if isinstance(spectrum, Inexact):
+            self._alpha, self._outer = outcome.lowest.alpha, bracket.outer
+        return self._candidate(outcome, exact=isinstance(spectrum, Dense))
 
-    def _attempts(self) -> tuple[Point, Status, bool]:
-        scaled, problem, units = self.scaled, self.problem, self.units
-        spectrum, rayleigh = self._spectrum()
-        g_norm = problem.g_norm / units.gradient
-        tests = scaled.tests(g_norm, self.scale, share=0.8)
-        delta_upper, alpha = scaled.delta_upper(rayleigh), None
-        for attempt in range(_ATTEMPTS):
-            bracket = Bracket(delta_upper, g_norm, scaled.radius, isinstance(spectrum, Inexact))
-            alpha = scaled.first_alpha(bracket) if alpha is None else min(alpha, bracket.upper)
-            if isinstance(spectrum, Inexact):
-                spectrum.bind(bracket, tests)
-            outcome = self.search(spectrum, alpha, bracket, tests, self._observe)
-            point, status = self._realise(outcome, spectrum)
-            accurate = problem.solves(point, self.scale)
-            trusted = attempt > 0 or isinstance(self.settings.delta_upper, str)
-            delta_upper = rayleigh / units.curvature
-            if not isinstance(spectrum, Inexact):
-                if status.success or trusted:
-                    return point, status, accurate and self._semidefinite(outcome, point)
-                alpha = None
-                continue
-            missed = self._missed(outcome, point, accurate) if status.success else None
-            if missed is not None:
-                rayleigh, spectrum.hint = missed
-                delta_upper, status = rayleigh / units.curvature, Status.EIGENSOLVER_FAILED
-            elif status.success:
-                return point, status, accurate and problem.certify
-            elif trusted and not spectrum.adaptive:
-                return point, status, False
-            else:
-                spectrum.adaptive = False
-                if bracket.outer is not None:  # the eigensolver may have found it too late
-                    spectrum.hint = bracket.outer.u
-            alpha = outcome.lowest.alpha
-            del outcome, point  # frees their vectors for the eigensolver
-        raise Interrupted(status)
+    def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
+        spectrum, hope, self._trusted = self._source, not self._trusted, True
+        if evidence.uphill and evidence.candidate.status.success:
+            self.problem.tighten(evidence)
+            hope = True
+        if isinstance(spectrum, Inexact) and status is Status.UNCERTIFIED:
+            if (misses := self._misses) == _MISSES:
+                raise Interrupted(Status.EIGENSOLVER_FAILED)
+            certificate, hope, self._misses = self.problem.certificate, True, misses + 1
+            self._rayleigh, spectrum.hint = certificate.ritz.value, certificate.eigenvector()
+        elif isinstance(spectrum, Inexact):
+            hope, spectrum.adaptive = hope or spectrum.adaptive, False
+            if self._outer is not None:  # the eigensolver may have found it too late
+                spectrum.hint = self._outer.u
+        self._delta_upper, self._outer = self._rayleigh / self.units.curvature, None
+        return hope
 
     def _spectrum(self) -> tuple[Spectrum, float]:
         """The source of pairs, and a Rayleigh quotient of H."""
         problem, units = self.problem, self.units
         # A basis that can hold the whole space might as well be the identity.
         whole = problem.size < min(vector_budget(problem) // 2, 20)
-        if self.eigensolver is None or (whole and hasattr(self.eigensolver, "restarts")):
+        if self.eigensolver is None or (whole and isinstance(self.eigensolver, Arpack)):
             H = problem.dense("the dense eigensolver", "use eigensolver='subspace' or 'arpack'")
-            self.scale = float(min(np.abs(H).sum(axis=0).max(), norm(H.ravel())))
+            problem.scale = float(min(abs(H).sum(axis=0).max(), norm(H.ravel())))
             v = problem.rng.standard_normal(problem.size)
             dense = Dense(H / units.curvature, problem.g / units.gradient)
             return dense, float(v @ H @ v / (v @ v))
         probe = problem.probe(_PROBE_STEPS)
-        self.scale = probe.scale
+        problem.scale = probe.scale
         inexact = Inexact(self.scaled, self.eigensolver, probe, second=self.search is iterate)
         return inexact, probe.tridiagonal().lowest()[0]
 
@@ -114,69 +102,42 @@ class BorderedSolve:
         kkt = pair.error / pair.nu * self.units.gradient if pair.nu else math.inf
         self.scaled.record(pair, kkt / self.problem.g_norm)
 
-    def _realise(self, outcome: Outcome, spectrum: Spectrum) -> tuple[Point, Status]:
-        """The outcome in the user's units, with the status that a true product bears out."""
-        problem, units, status = self.problem, self.units, outcome.status
-        # An inexact pair may not be the lowest, so CG must confirm even an unwanted interior.
-        declined = not self.settings.interior and isinstance(spectrum, Dense)
-        if status is Status.INTERIOR and not declined and (point := self._interior()):
-            return point, status
-        point = problem.point(outcome.x * units.length, max(-outcome.value * units.curvature, 0))
+    def _candidate(self, outcome: Outcome, exact: bool) -> Candidate:
+        """The outcome in the user's units."""
+        units, status, given = self.units, outcome.status, self.settings.tolerances
+        x, mu = outcome.x * units.length, max(-outcome.value * units.curvature, 0.0)
         if status is Status.INTERIOR:
-            if declined:
-                return point, Status.INTERIOR_NOT_SOLVED
-            point = point._replace(multiplier=0.0)
-        given = self.settings.tolerances
-        loose = given.radius if status is Status.BOUNDARY else None
-        loose = given.hard_case if status is Status.QUASI_OPTIMAL else loose
-        excess = 0.0 if loose is None else outcome.residual * units.gradient
-        if status.success and not problem.solves(point, self.scale, excess):
-            return point, Status.STALLED
-        return point, status
+            # An inexact pair may not be the lowest, so CG must confirm even an unwanted interior.
+            if exact and not self.settings.interior:
+                return Candidate(x, mu, Status.INTERIOR_NOT_SOLVED)
+            x, mu = self._interior(x), 0.0
+        loose = {Status.BOUNDARY: given.radius, Status.QUASI_OPTIMAL: given.hard_case}.get(status)
+        lowest = outcome.lowest.value * units.curvature
+        return Candidate(
+            x,
+            mu,
+            status,
+            lowest=lowest if exact else None,
+            leeway=0.0 if loose is None else outcome.residual * units.gradient,
+            doubt=max(-lowest - mu, 0.0) + outcome.lowest.error * units.curvature,
+        )
 
-    def _interior(self) -> Point | None:
-        """Section 3.5.2: solve Hx = −g by CG. None if it meets the boundary after all."""
-        problem = self.problem
-        cg = problem.cg(self.radius)
+    def _interior(self, iterate: Vector) -> Vector:
+        """Section 3.5.2: solve Hx = −g by CG. The iterate serves if that meets the boundary."""
+        problem, cg = self.problem, self.problem.cg()
         for _ in range(20 * problem.size + 1000):
-            if cg.blocked or cg.residual <= problem.tolerance(0, cg.length, self.scale, True) / 2:
+            if cg.blocked or cg.residual <= problem.goal(0, cg.length) / 2:
                 break
             self.monitor.check_time()
             cg.step()
-        point = problem.point(cg.x, 0.0)
-        return point if problem.solves(point, self.scale) else None
+        return iterate if cg.residual > problem.tolerance(0, cg.length) else cg.x
 
-    def _semidefinite(self, outcome: Outcome, point: Point) -> bool:
-        """Whether an exact lowest pair proves H + μI ⪰ 0, which loose tolerances do not demand."""
-        mu = point.multiplier
-        slack = max(self.problem.slack(mu, self.radius), ROUNDING * (self.scale + mu))
-        return outcome.lowest.value * self.units.curvature + mu >= -slack
-
-    def _missed(
-        self, outcome: Outcome, point: Point, accurate: bool
-    ) -> tuple[float, Vector] | None:
-        """Run the certificate. If it finds an eigenvalue too low, return that with its vector."""
-        if not self.problem.certify:
-            return None
-        certificate = self.certificate = self.certificate or self.problem.certificate()
-        mu, curvature = point.multiplier, self.units.curvature
-        slack = self.problem.slack(mu, self.radius) / 2
-        if not accurate:  # a loose tolerance promises only that the pair used is the lowest
-            mu = max(-outcome.lowest.value * curvature, 0.0)
-            slack += outcome.lowest.error * curvature
-        while not certificate.settled(mu, slack):
-            self.monitor.check_time()
-            certificate.step()
-        if not certificate.refutes(mu + slack):
-            return None
-        return certificate.ritz.value, certificate.eigenvector()
-
-    def _salvage(self) -> Point:
+    def salvage(self) -> Candidate:
         """The minimiser along the best line seen, for one product."""
-        u = self._best[1] / norm(self._best[1])
-        Hu = self.problem.product(u)
-        t = _line_minimum(dot(self.problem.g, u), dot(u, Hu), self.radius)[0]
-        return self.problem.with_best_multiplier(t * u, t * Hu)
+        problem, u = self.problem, self._best[1] / norm(self._best[1])
+        Hu = problem.product(u)
+        t = _line_minimum(dot(problem.g, u), dot(u, Hu), problem.radius)[0]
+        return Candidate(t * u, math.nan, Hx=t * Hu)
 
 
 def _line_minimum(slope: float, curvature: float, radius: float) -> tuple[float, float]:

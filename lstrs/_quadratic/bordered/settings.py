@@ -6,12 +6,10 @@ from typing import Any
 from ..._core import checks
 from ..._core.blas import ROUNDING
 from ..problem import Quadratic
+from ..restarted import vector_budget
 from .pairs import Pair, Units
 from .safeguard import Bracket
 from .stopping import Tests, Tolerances
-
-DEFAULT_VECTORS = 36
-_FEWEST_VECTORS = 8
 
 
 @dataclass
@@ -46,12 +44,6 @@ class Settings:
             self.start = checks.vector(self.start, "start", problem.size + 1)
             if not self.start.any():
                 raise ValueError("start is zero; pass a direction, or None for a random one")
-        vector_budget(problem)
-
-
-def vector_budget(problem: Quadratic) -> int:
-    given = DEFAULT_VECTORS if problem.max_vectors is None else problem.max_vectors
-    return checks.count(given, "max_vectors", _FEWEST_VECTORS)
 
 
 def arpack_size(problem: Quadratic) -> int:
@@ -68,16 +60,17 @@ def _word_or_number(value: Any, name: str, *words: str) -> str | float:
 class Scaled:
     """The problem with ‖g‖ = Δ = 1, so that no test depends on the user's units."""
 
-    def __init__(self, problem: Quadratic, radius: float, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+    def __init__(self, problem: Quadratic, settings: Settings) -> None:
+        self.problem, self.settings, radius = problem, settings, problem.radius
+        problem.wants_interior = settings.interior
         self.units = Units(problem.g_norm / radius, radius) if settings.rescale else Units()
         self.radius = radius / self.units.length
 
-    def tests(self, g_norm: float, scale: float, share: float) -> Tests:
-        """The tests that aim at a share of the tolerance, where ‖H‖ is `scale` for the user."""
+    def tests(self, g_norm: float, share: float) -> Tests:
+        """The tests that aim at a share of the tolerance."""
         problem, units = self.problem, self.units
-        goal = share * problem.tolerance(0.0, self.radius * units.length, 0.0) / units.gradient
-        rounding = ROUNDING / 25 * (scale / units.curvature * self.radius + g_norm)
+        goal = share * problem.share * problem.tolerance(0.0, 0.0) / units.gradient
+        rounding = ROUNDING / 25 * (problem.scale / units.curvature * self.radius + g_norm)
         settings = self.settings
         return Tests(
             settings.tolerances, g_norm, self.radius, max(goal, rounding), settings.correction

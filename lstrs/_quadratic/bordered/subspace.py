@@ -15,20 +15,25 @@ from ..._core.blas import Matrix, Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..preconditioner import Preconditioner
-from ..restarted import Projected, RestartedSolve
+from ..problem import Quadratic
+from ..restarted import Projected, RestartedMethod
 from .eigensolvers import Dense
 from .iteration import MAX_ITERATIONS, iterate
 from .pairs import Pair
 from .safeguard import Bracket
-from .settings import Scaled
+from .settings import Scaled, Settings
 
 _ZERO = np.zeros(1)
 
 
-class SubspaceSolve(RestartedSolve):
-    def __init__(self, scaled: Scaled, precondition: Preconditioner) -> None:
-        super().__init__(scaled.problem, scaled.radius * scaled.units.length, precondition)
-        self.scaled = scaled
+class SubspaceMethod(RestartedMethod):
+    def __init__(
+        self, problem: Quadratic, settings: Settings, precondition: Preconditioner
+    ) -> None:
+        super().__init__(problem, precondition)
+        self.scaled = Scaled(problem, settings)
+        if settings.start is not None:
+            self.first.append(settings.start[1:])
         self._identity = np.eye(self.space.capacity)
         self._alpha: float | None = None
         self._previous = np.zeros(0)  # the solution before the last extension
@@ -37,7 +42,7 @@ class SubspaceSolve(RestartedSolve):
         scaled, units, space = self.scaled, self.scaled.units, self.space
         g = space.g / units.gradient
         g_norm = norm(g) or 1e-100
-        tests = scaled.tests(g_norm, self.scale, share=0.05)
+        tests = scaled.tests(g_norm, share=0.05)
         bracket = Bracket(self.ritz_values[0] / units.curvature, g_norm, scaled.radius)
         alpha = scaled.first_alpha(bracket) if self._alpha is None else self._alpha
         steps = iter(range(MAX_ITERATIONS))
@@ -55,8 +60,6 @@ class SubspaceSolve(RestartedSolve):
         if status is Status.INTERIOR:
             # What CG would find, but the projected matrix may be singular to rounding.
             y, mu, status = super().minimise()[:3]
-            if status is Status.INTERIOR and not scaled.settings.interior:
-                status = Status.INTERIOR_NOT_SOLVED
         elif outcome.residual > tests.goal:
             excess = norm(space.H @ y + mu * y + space.g)
         alpha = -mu - dot(space.g, y)
@@ -99,7 +102,7 @@ class SubspaceSolve(RestartedSolve):
         # The term in yyᵀ leaves a step along the sphere as it is, and removes the hard case's
         # singularity.
         unit = y / radius
-        shifted = dsyr(self.scale + mu, unit, a=H + mu * self._identity[: len(y), : len(y)])
+        shifted = dsyr(self.problem.scale + mu, unit, a=H + mu * self._identity[: len(y), : len(y)])
         factor, along, info = dposv(shifted, unit)
         if info:
             return None

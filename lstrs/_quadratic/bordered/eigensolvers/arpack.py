@@ -82,9 +82,7 @@ class Tchebyshev(Arpack):
 
 def _ritz_pair(B: Bordered, start: Vector, steps: int) -> tuple[Vector, Matrix]:
     """The lowest Ritz pair of a short Lanczos run, converged or not."""
-    process = Lanczos(B.times, start, limit=steps // 2)
-    while process.steps < steps and not process.exhausted:
-        process.step()
+    process = Lanczos(B.times, start, limit=steps // 2).advance(steps)
     value, weights = process.tridiagonal().lowest_pair()
     y = process.combine(weights)
     return np.array([value]), (y / dot(y, y) ** 0.5)[:, None]

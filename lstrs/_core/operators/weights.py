@@ -1,0 +1,89 @@
+"""Weights W on the data and a scaling S of the unknowns, as operators that are not counted."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack, lu_solve
+from scipy.sparse.linalg import splu
+
+from .. import checks
+from ..blas import EPS, Vector
+from . import matrices
+from .operator import Operator, as_operator, is_operator
+
+_SINGULAR = "scaling is singular to working precision; for a seminorm use tikhonov with L"
+
+
+def as_weights(value: Any, rows: int) -> Operator | None:
+    """From a number, a vector or an operator. A datum of zero weight is dropped."""
+    if value is None:
+        return None
+    if (diagonal := _diagonal(value, "weights", rows, invertible=False)) is None:
+        return acting_on(value, "weights", rows, "one for each entry of b")
+    W = sp.diags_array(diagonal, format="csr")
+    return as_operator(W[np.flatnonzero(diagonal)] if diagonal.any() else W, "weights")
+
+
+def as_unscaling(scaling: Any, inverse: Any, size: int) -> Operator | None:
+    """S⁻¹, from whichever of the two is given."""
+    if scaling is not None and inverse is not None:
+        raise ValueError("give scaling or scaling_inverse, not both")
+    name, value = ("scaling", scaling) if inverse is None else ("scaling_inverse", inverse)
+    if value is None:
+        return None
+    if (diagonal := _diagonal(value, name, size, invertible=True)) is not None:
+        times = (diagonal if scaling is None else 1 / diagonal).__mul__
+        return Operator(name, (size, size), times, times)
+    if scaling is not None and is_operator(scaling) and not checks.is_lazy(scaling):
+        raise TypeError("scaling must be a vector or a matrix; pass an operator as scaling_inverse")
+    S = as_operator(
+        value, name, rows=size if isinstance(value, tuple | list) and is_operator(value) else None
+    )
+    if S.shape != (size, size):
+        raise ValueError(f"{name} must be {size} x {size}, got shape {S.shape}")
+    return S if scaling is None else _inverse(matrices.explicit(scaling, name))
+
+
+def acting_on(value: Any, name: str, columns: int, reason: str) -> Operator:
+    """An operator of any height."""
+    pair = isinstance(value, tuple | list) and is_operator(value)
+    rows = checks.real_array(value[0](np.zeros(columns)), name).size if pair else None
+    operator = as_operator(value, name, rows=rows)
+    if operator.shape[1] != columns:
+        raise ValueError(f"{name} must have {columns} columns, {reason}; got {operator.shape}")
+    return operator
+
+
+def _diagonal(value: Any, name: str, size: int, invertible: bool) -> Vector | None:
+    """The diagonal that a number, or a flat or column vector, stands for; None for a matrix."""
+    if is_operator(value) and getattr(value, "shape", None) != (size, 1):
+        return None
+    if hasattr(value, "matvec") or sp.issparse(value := checks.native(value, name)):
+        return None
+    shape = checks.real_array(value, name).shape
+    if len(shape) == 2 and shape != (size, 1):
+        return None
+    diagonal = np.resize(checks.vector(value, name, size if shape else None), size)
+    if (lowest := diagonal.min()) < 0 or (invertible and lowest == 0):
+        demand = "be positive" if invertible else "not be negative"
+        raise ValueError(f"{name} must {demand}, got {lowest:g}")
+    return diagonal
+
+
+def _inverse(S: Any) -> Operator:
+    if sp.issparse(S):
+        try:
+            factors = splu(S.tocsc())
+        except RuntimeError:
+            raise ValueError(_SINGULAR) from None
+        pivots, solve = factors.U.diagonal(), factors.solve
+        transposed = partial(solve, trans="T")
+    else:
+        lu, order, _ = lapack.dgetrf(S)
+        pivots, solve = lu.diagonal(), partial(lu_solve, (lu, order), check_finite=False)
+        transposed = partial(solve, trans=1)
+    if abs(pivots).min() <= EPS * abs(pivots).max():
+        raise ValueError(_SINGULAR)
+    return Operator("scaling", S.shape, solve, transposed)
