@@ -23,6 +23,8 @@ METHODS: dict[str, tuple[dict[str, Any], str]] = {
     "lstrs, diagonal, uncertified": ({"preconditioner": True, "certify": False}, ""),
     "lstrs, arpack": ({"method": "lstrs", "eigensolver": "arpack"}, "LSTRS"),
     "lstrs, tchebyshev": ({"method": "lstrs", "eigensolver": "tchebyshev"}, ""),
+    "lstrs, arpack, afresh": ({"eigensolver": "arpack", "recycle": False}, ""),
+    "lstrs, tchebyshev, afresh": ({"eigensolver": "tchebyshev", "recycle": False}, ""),
     "ssm": ({"method": "ssm"}, "SSM"),
     "ssm, diagonal": ({"method": "ssm", "preconditioner": True}, "SSMd"),
     "sdp": ({"method": "sdp"}, "SDP"),
@@ -89,6 +91,45 @@ def families() -> None:
             )
 
 
+def as_published(H: Any, g: Any, radius: float, vectors: int, **options: Any) -> lstrs.Result:
+    """The paper's own iteration, with its defaults wherever `options` is silent."""
+    tolerances = {"radius": options.pop("eps", 1e-4), "hard_case": options.pop("hard_case", 1e-4)}
+    tolerances |= {"interior": 1e-8, "alpha": 1e-8, "nu": 1e-2}
+    options |= {"tolerances": lstrs.Tolerances(**tolerances), "max_vectors": 2 * vectors + 4}
+    fixed = {"eigensolver": "arpack", "recycle": False, "rescale": False, "certify": False}
+    return lstrs.lstrs(H, g, radius, start=np.ones(len(g) + 1), **fixed, **options)
+
+
+def original() -> None:
+    """Sections 6.2 to 6.4 of the paper give the settings."""
+    header(
+        "recycle=False with the paper's settings", "problem", "mean", "median", "solved", "paper"
+    )
+    mindiag = {"vectors": 12, "alpha0": "delta_upper"}
+    settings = [
+        mindiag | {"adaptive": 0.01, "hard_case": 1e-11, "eps": 1e-5},
+        mindiag | {"adaptive": 0.01, "hard_case": 1e-11, "eps": 1e-11},
+        mindiag | {"adaptive": 0.2, "hard_case": 1e-10},
+        {"vectors": 36, "pairs": 12, "adaptive": 0.03, "hard_case": 1e-10, "delta_upper": -4.5},
+    ]
+    for (title, (make, figures)), options in zip(FAMILIES.items(), settings, strict=True):
+        problems = [make(seed=seed) for seed in range(10)]
+        runs = [as_published(*p, **{"delta_upper": p.diagonal.min()} | options) for p in problems]
+        counts = [run.products for run in runs if run.success]
+        print(
+            f"| {title} | {np.mean(counts):.0f} | {np.median(counts):.0f} | {len(counts)} of 10 "
+            f"| {published(figures, 'LSTRS')} |"
+        )
+    for (title, (kappa, _, figures)), eps, adaptive in zip(
+        HEAT.items(), (1e-3, 1e-2), (0.7, 0.4), strict=True
+    ):
+        A, b, x = regtools.heat(1000, kappa=kappa)
+        problem = A.T @ A, -A.T @ b, norm(x)
+        run = as_published(*problem, 10, eps=eps, adaptive=adaptive, heuristics=True)
+        error = f"error {norm(run.x - x) / norm(x):.1e}"
+        print(f"| {title} | {run.products} | | {error} | {published(figures, 'LSTRS')} |")
+
+
 def heat() -> None:
     """The loosest tolerance at which each method reaches the error of the paper's LSTRS."""
     for title, (kappa, target, figures) in HEAT.items():
@@ -112,3 +153,4 @@ def heat() -> None:
 if __name__ == "__main__":
     families()
     heat()
+    original()

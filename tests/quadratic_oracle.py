@@ -18,6 +18,9 @@ GLOBAL_SOLVERS = {
     "dense": partial(lstrs.lstrs, eigensolver="dense"),
     "arpack": partial(lstrs.lstrs, eigensolver="arpack"),
     "tchebyshev": partial(lstrs.lstrs, eigensolver="tchebyshev"),
+    "arpack afresh": partial(lstrs.lstrs, eigensolver="arpack", recycle=False),
+    "tchebyshev afresh": partial(lstrs.lstrs, eigensolver="tchebyshev", recycle=False),
+    "sdp afresh": partial(lstrs.solve, method="sdp", recycle=False),
     "ssm": partial(lstrs.solve, method="ssm"),
     "sdp": partial(lstrs.solve, method="sdp"),
 }

@@ -73,6 +73,9 @@ class Method(ABC, Generic[C, E]):
     reserve = 0
     """The products that `salvage` needs, whatever the attempts have spent."""
 
+    suffix = ""
+    """Added to the solver's name in the result, if the method has changed its course."""
+
     @abstractmethod
     def propose(self) -> Work[C]:
         """Iterate to a candidate, or raise `Interrupted`."""
@@ -107,7 +110,12 @@ def conduct(name: str, problem: Problem[C, E, R], method: Method[C, E]) -> Gener
     if monitor.mismatch > _mismatch_allowed(status, monitor.rtol):
         status, certified = Status.WRONG_ADJOINT, False
     products, history = monitor.account()
-    record = {"certified": certified, "method": name, "products": products, "history": history}
+    record = {
+        "certified": certified,
+        "method": name + method.suffix,
+        "products": products,
+        "history": history,
+    }
     result = problem.result(evidence, status, iterations=len(history), **record)
     monitor.log(result)
     return result

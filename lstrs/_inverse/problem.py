@@ -30,6 +30,7 @@ class Resources:
     monitor: Monitor
     max_vectors: int | None
     seed: int | None
+    eigensolver: Any = "subspace"
     futile_growth: float = math.inf
 
 

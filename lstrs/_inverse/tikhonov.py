@@ -11,6 +11,7 @@ from .._core.monitor import Callback, Monitor
 from .._core.options import RESOURCES, documented
 from .._core.options import max_vectors as checked_vectors
 from .._core.types import OperatorLike, Seed
+from .._quadratic import Eigensolver
 from . import verdict
 from .goal import goals
 from .problem import InverseProblem, Resources
@@ -35,6 +36,7 @@ def tikhonov(
     weights: OperatorLike | None = None,
     nonnegative: bool = False,
     method: str = "auto",
+    eigensolver: str | Eigensolver = "subspace",
     rtol: float = 1e-6,
     max_products: int | None = None,
     max_iterations: int | None = None,
@@ -77,6 +79,8 @@ def tikhonov(
     method : {"auto", "svd", "krylov", "lstrs"}
         "auto" takes "svd" for a small matrix or a Kronecker blur of `regtools`, and otherwise
         "krylov". "lstrs" needs a radius, and works in fixed memory.
+    eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
+        For ``method="lstrs"``; see `lstrs.lstrs`. The LSTRS paper regularises with "tchebyshev".
     rtol : float
         The relative error allowed in x, or what rounding leaves if that is more. "lstrs" has no
         bound on that error, and brings `kkt` down to rtol/10⁴ instead.
@@ -119,8 +123,10 @@ def tikhonov(
         raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
     if method == "lstrs" and (radius is None or nonnegative):
         raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
+    if method != "lstrs" and eigensolver != "subspace":
+        raise ValueError(f"eigensolver needs method='lstrs', got {method=}")
     monitor = Monitor.of(locals())
-    options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed))
+    options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed), eigensolver)
     problem = InverseProblem(A, b, L, prior, weights, options, workers)
     if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
         options = replace(options, futile_growth=noisy_growth(general=L is not None))

@@ -37,10 +37,13 @@ class SearchSpace:
     def full(self) -> bool:
         return self.size == self.capacity
 
-    def add(self, direction: Vector) -> bool:
-        """Extend V, at one product, unless it spans `direction` already. That is overwritten."""
+    def add(self, direction: Vector, least: float = 0.0) -> bool:
+        """Extend V, at one product, unless `direction` has no more than `least` outside it.
+
+        `direction` is overwritten.
+        """
         k, length = self.size, Basis.over(self.V).orthogonalise(direction).length
-        if not length:
+        if length <= least:
             return False
         v = np.divide(direction, length, self._store[k])
         self._store[self.capacity + k] = Hv = self._product(v)

@@ -22,6 +22,8 @@ from .._multiplier.search import first_to_reach
 from .._multiplier.sphere import step_to_sphere
 from .problem import Expansion, LeastSquares, LinearEvidence
 
+_STEADY = 1e-9  # a drift that leaves μ as it is
+
 
 class _Carried(NamedTuple):
     """LSQR's iterate and direction, which spare a second pass for as long as μ stays put."""
@@ -77,13 +79,13 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
         while True:
             yield from self._step()
             if self._lsqr.x_norm > self.objective.radius and self._must_stop_on_boundary():
-                self._record()
+                self._record(current=True)
                 if self.objective.steihaug_toint:
                     return Status.STEIHAUG_TOINT
                 raise Interrupted(Status.PRODUCT_LIMIT)
             if solved := self._secular_due():
                 self._solve_secular()
-            self._record()
+            self._record(current=solved or self._drift() <= _STEADY)
             if solved and self._converged():
                 return None
 
@@ -130,9 +132,14 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
             return False
         if self._converged():
             return True
-        drift = 0.0 if self.target.fixed else self.target.excess(lsqr.multiplier, lsqr)
         near = self.k > 1.5 * last or lsqr.kkt < 100 * self.problem.tolerance
-        return abs(drift) > (1e-4 if near else 1e-2) if lsqr.multiplier else drift > 1e-9
+        return self._drift() > (_STEADY if not lsqr.multiplier else 1e-4 if near else 1e-2)
+
+    def _drift(self) -> float:
+        """How far the recurrences' μ is from meeting the target."""
+        mu = self._lsqr.multiplier
+        excess = 0.0 if self.target.fixed else self.target.excess(mu, self._lsqr)
+        return abs(excess) if mu else excess
 
     def _solve_secular(self) -> Damped:
         B = self._bidiagonal(self.k)
@@ -237,10 +244,15 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
     def _bidiagonal(self, k: int) -> Bidiagonal:
         return Bidiagonal(self.process.alphas, self.process.betas, k)
 
-    def _record(self) -> None:
-        lsqr = self._lsqr
-        objective = self.objective.value(lsqr.x_norm, lsqr.misfit)
-        self.monitor.record(lsqr.multiplier, lsqr.x_norm, lsqr.kkt, objective)
+    def _record(self, current: bool) -> None:
+        """Unless μ is `current`, the row takes a solve, which only a watcher gets."""
+        point: Recurrence | Damped = self._lsqr
+        if not current and not self.monitor.watched:
+            return self.monitor.record(math.nan, math.nan)
+        if not current:
+            point = self.objective.solve(self._bidiagonal(self.k), point.multiplier)[0]
+        objective = self.objective.value(point.x_norm, point.misfit)
+        self.monitor.record(point.multiplier, point.x_norm, point.kkt, objective)
 
 
 def _retreat(y: Vector, w: Vector, radius: float) -> Vector:

@@ -77,6 +77,12 @@ class Damped:
         y = self.y / (self.x_norm or 1.0)
         return self.x_norm * norm(self.B.preimage(-self.multiplier * y, self.B.betas[-1] * y[-1]))
 
+    @property
+    def kkt(self) -> float:
+        """The gradient in the whole space, relative to that at zero (section 2.3.4)."""
+        B = self.B
+        return float(B.alphas[-1] / B.alphas[0] * B.betas[-1] * abs(self.y[-1] / B.b_norm))
+
     def solve(self, rhs: Vector, factor: float) -> Vector:
         """factor·(BᵀB + μI)⁻¹rhs for a positive factor, applied in halves to stay in range."""
         root = math.sqrt(factor)

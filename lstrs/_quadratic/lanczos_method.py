@@ -111,13 +111,18 @@ class LanczosMethod(QuadraticMethod):
         self._adopt(self._solve_small(self.lanczos.steps, self.small.multiplier))
         return True
 
+    def take_stock(self) -> None:
+        """A chance to leave the Lanczos process for something better."""
+
     def _converge(self) -> None:
         certificate = self.certificate
         if certificate is None:
             while not self.solved:
-                self._advance(1000)
+                self.take_stock()
+                self._advance(16)
             return
         while True:
+            self.take_stock()
             if not self.solved:
                 self._advance(1)
             mu = self.small.multiplier

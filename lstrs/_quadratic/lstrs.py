@@ -11,7 +11,10 @@ from .._core.options import documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
+from .bordered.iteration import AlphaSearch, iterate
 from .bordered.method import BorderedMethod
+from .bordered.recycled import RecycledMethod
+from .bordered.schedule import Schedule
 from .bordered.settings import Settings, arpack_size
 from .bordered.stopping import Tolerances
 from .bordered.subspace import SubspaceMethod
@@ -30,6 +33,7 @@ def lstrs(
     radius: float,
     *,
     eigensolver: str | Eigensolver = "subspace",
+    recycle: bool = True,
     tolerances: Tolerances | None = None,
     delta_upper: str | float = "rayleigh",
     alpha0: str | float = "min",
@@ -37,7 +41,7 @@ def lstrs(
     interior: bool = True,
     rescale: bool = True,
     preconditioner: str | SymmetricLike | None = None,
-    adaptive: bool = True,
+    adaptive: bool | float | tuple[float, float] = True,
     heuristics: bool = False,
     start: ArrayLike | None = None,
     pairs: int = 2,
@@ -72,9 +76,12 @@ def lstrs(
     radius : float
         From zero to infinity.
     eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
-        "subspace" keeps one search space for all α, and takes the fewest products. It has
-        no use for `delta_upper`, `adaptive`, `heuristics` or `pairs`, nor has "dense" for the
-        last three or `start`.
+        "subspace" extends one search space by residuals, and takes the fewest products. "arpack"
+        calls `eigsh` on B(α), and "tchebyshev" on a polynomial of it. "dense" is LAPACK.
+    recycle : bool
+        Keep the eigenvectors in a search space, which gives the next α at no product. False
+        solves for each α afresh, as the paper does; only then do `delta_upper`, `adaptive` and
+        `heuristics` matter. "subspace" always recycles, and "dense" never.
     tolerances : Tolerances, optional
         The paper's five tolerances. By default they follow from `rtol`.
     delta_upper : {"rayleigh", "mindiag"} or float
@@ -89,8 +96,11 @@ def lstrs(
         Normalise to ‖g‖ = radius = 1 first. False gives the original program's iterates.
     preconditioner : "diagonal", array or operator, optional
         For "subspace": the diagonal of H as a vector, or an approximate inverse of H + μI.
-    adaptive : bool
-        Ask for loose eigenpairs while the iterate is far from the boundary.
+    adaptive : bool, float or (float, float)
+        The accuracy of the eigenpairs. True makes each as accurate as its use demands, and False
+        all as accurate as the last. The original's schedules start from a relative tolerance of
+        0.01: a number t lets it follow the distance of x from the boundary, but not below t, and
+        (t, threshold) sets it to t once that distance is below the threshold.
     heuristics : bool
         For an ill-posed H = AᵀA with "arpack" and a loose `Tolerances.radius`: when ARPACK is
         slow, go on with an unconverged Ritz vector, and with zero for a positive eigenvalue.
@@ -121,18 +131,33 @@ def lstrs(
     settings = Settings(
         Tolerances() if tolerances is None else tolerances,
         delta_upper, alpha0, correction, interior, rescale, adaptive, heuristics, start, pairs,
+        recycle,
     )  # fmt: skip
     settings.validate(problem)
     precondition = as_preconditioner(preconditioner, problem)
     if eigensolver == "subspace":
         return in_fixed_memory(problem, "lstrs", SubspaceMethod, settings, precondition)
-    size = arpack_size(problem)
-    built_in = {
-        "arpack": Arpack(size, restarts=13) if heuristics else Arpack(size),
-        "tchebyshev": Tchebyshev(size, degree=degree),
-    }
+    size, restarts = arpack_size(problem), 1000
+    if heuristics or isinstance(settings.adaptive, Schedule):
+        restarts = 13  # as in the original
+    built_in = {"arpack": Arpack(size, restarts), "tchebyshev": Tchebyshev(size, degree=degree)}
     chosen = eigensolver if callable(eigensolver) else built_in.get(eigensolver)
-    return in_fixed_memory(problem, "lstrs", BorderedMethod, settings, chosen)
+    return by_eigensolver(problem, "lstrs", settings, chosen)
+
+
+def by_eigensolver(
+    problem: Quadratic,
+    name: str,
+    settings: Settings,
+    eigensolver: Eigensolver | None,
+    search: AlphaSearch = iterate,
+) -> Result:
+    """A search on α. `eigensolver` is None for LAPACK."""
+    # A basis that can hold the whole space might as well be the identity.
+    if isinstance(eigensolver, Arpack) and problem.size < min(vector_budget(problem) // 2, 20):
+        eigensolver = None
+    method = RecycledMethod if settings.recycle and eigensolver is not None else BorderedMethod
+    return in_fixed_memory(problem, name, method, settings, eigensolver, search)
 
 
 def in_fixed_memory(problem: Quadratic, name: str, method: Any, *arguments: Any) -> Result:

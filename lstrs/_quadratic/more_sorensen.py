@@ -65,10 +65,10 @@ def more_sorensen(
     >>> round(lstrs.more_sorensen(np.eye(2), [3.0, 4.0], 1.0).multiplier, 6)
     4.0
     """
-    return Quadratic(locals(), ball(radius)).solve("more_sorensen", _Direct)
+    return Quadratic(locals(), ball(radius)).solve("more_sorensen", DirectMethod)
 
 
-class _Direct(QuadraticMethod):
+class DirectMethod(QuadraticMethod):
     def __init__(self, problem: Quadratic) -> None:
         self._problem, self._best = problem, (0.0, problem.origin().x)
 

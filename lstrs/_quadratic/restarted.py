@@ -17,6 +17,7 @@ from .._core import checks
 from .._core.blas import Matrix, Vector, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
+from .._krylov.certificate import Certificate
 from .._krylov.space import SearchSpace
 from .._krylov.window import SMALLEST_WINDOW, Window
 from .._multiplier.pencils import Diagonal
@@ -45,14 +46,25 @@ class Projected(NamedTuple):
 
 
 class RestartedMethod(QuadraticMethod):
-    def __init__(self, problem: Quadratic, precondition: Preconditioner) -> None:
+    """`vectors` is the storage of the space, and `first` a point to go on from."""
+
+    tests_itself = False  # whether it does without the certificate
+
+    def __init__(
+        self,
+        problem: Quadratic,
+        precondition: Preconditioner,
+        vectors: int = 0,
+        first: Candidate | None = None,
+    ) -> None:
         self.problem, self.radius, self.monitor = problem, problem.radius, problem.monitor
-        self.precondition, self.first = precondition, [problem.g]
-        self.space = SearchSpace(problem.product, problem.g, vector_budget(problem))
-        self.certificate = problem.certificate if problem.certify else None
+        self.precondition, self.first = precondition, [first.x, problem.g] if first else [problem.g]
+        self.space = SearchSpace(problem.product, problem.g, vectors or vector_budget(problem))
+        self.certificate: Certificate | None = None  # until it has work to do
         self.monitor.cap_iterations(10 * problem.size + 2000)
         self.ritz_values, self.ritz_vectors = np.zeros(0), np.zeros((0, 0))
         self._window: Window | None = None
+        self._fallback = first  # the best point, for as long as the space is empty
         self._injected = -1  # the certificate's step count when its vector was last added
 
     def minimise(self) -> Projected:
@@ -82,12 +94,12 @@ class RestartedMethod(QuadraticMethod):
             self.problem.tighten(evidence)
         self._decompose()
         self.first = [evidence.x, self.space.combine(self.ritz_vectors[:, 0])]
-        self.space.size = 0
+        self._fallback, self.space.size = self.salvage(), 0
         return True
 
     def salvage(self) -> Candidate:
         if not self.space.size:
-            return self.problem.origin()
+            return self._fallback or self.problem.origin()
         self._decompose()
         y, mu = RestartedMethod.minimise(self)[:2]
         return Candidate(self.space.combine(y), mu, Hx=self.space.image(y))
@@ -96,6 +108,7 @@ class RestartedMethod(QuadraticMethod):
         problem, space = self.problem, self.space
         while self.first:
             space.add(self.first.pop(0).copy())
+        self._fallback = None
         while True:
             self.monitor.check_limits()
             self._decompose()
@@ -141,13 +154,14 @@ class RestartedMethod(QuadraticMethod):
 
     def _testing(self, mu: float, converged: bool) -> bool:
         """Whether the certificate has work to do in this round."""
-        if (certificate := self.certificate) is None:
-            return False
-        slack, steps = self.problem.slack(mu), certificate.lanczos.steps
-        if certificate.settled(mu, slack):
+        certificate, slack = self.certificate, self.problem.slack(mu)
+        if certificate is not None and certificate.settled(mu, slack):
             return converged and certificate.refutes(mu, slack)
+        steps = certificate.lanczos.steps if certificate else 0
         early = self.ritz_values[0] < 0 and self.monitor.products - steps >= _PATIENCE
-        return converged or early
+        if due := self.problem.certify and not self.tests_itself and (converged or early):
+            self.certificate = self.problem.certificate
+        return due
 
     def _test(self, mu: float, converged: bool) -> bool:
         """Advance the certificate, and say whether it has added its vector to the space."""

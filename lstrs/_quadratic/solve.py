@@ -5,6 +5,7 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._core import checks
@@ -15,10 +16,11 @@ from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .bordered.dual import maximise_dual
 from .bordered.eigensolvers import Arpack
-from .bordered.method import BorderedMethod
 from .bordered.settings import Settings, arpack_size
+from .factored import SwitchingMethod
 from .gltr import gltr
-from .lstrs import in_fixed_memory, lstrs
+from .lanczos_method import LanczosMethod
+from .lstrs import by_eigensolver, in_fixed_memory, lstrs
 from .more_sorensen import more_sorensen
 from .preconditioner import as_preconditioner
 from .problem import OPTIONS, Quadratic, ball
@@ -66,8 +68,9 @@ def solve(
     method : {"auto", "gltr", "lstrs", "more_sorensen", "steihaug", "ssm", "sdp"}
         "auto" takes "more_sorensen" for a matrix of order up to 200 whose factors fit in
         `max_vectors`, "lstrs" when given a preconditioner or 8 to 64 vectors, and otherwise
-        "gltr". "ssm" is Hager's sequential subspace method, which takes a `preconditioner` as
-        `lstrs` does; "sdp" is the Rendl-Wolkowicz method.
+        "gltr", which goes on with a factorisation where H is sparse and that proves quicker.
+        "ssm" is Hager's sequential subspace method, which takes a `preconditioner` as
+        `lstrs` does; "sdp" is the Rendl-Wolkowicz method, which takes `recycle`.
     %(options)s
     **options
         Those of the method's own function. One that only `gltr` or `lstrs` has selects it.
@@ -88,6 +91,8 @@ def solve(
         if options.get("preconditioner", "") is None:
             del options["preconditioner"]
         method = _choose(given, options)
+        if method == "gltr" and not options:
+            return _lanczos_first(given)
     for name in options.keys() - _OWN[method]:
         raise TypeError(f"solve() got an unexpected keyword argument {name!r} for {method=}")
     return METHODS[method](**given, **options)
@@ -104,16 +109,23 @@ def _choose(given: dict[str, Any], own: dict[str, Any]) -> str:
     return "lstrs" if FEWEST_VECTORS <= vectors <= _FEW_VECTORS else "gltr"
 
 
+def _lanczos_first(given: dict[str, Any]) -> Result:
+    problem = Quadratic(given, ball(given["radius"]), True)
+    plain = problem.metric.inverse is None and problem.g_norm and problem.radius < np.inf
+    may_factor = plain and sp.issparse(problem.matrix)
+    return problem.solve("gltr", SwitchingMethod if may_factor else LanczosMethod)
+
+
 def _ssm(preconditioner: Any = None, **given: Any) -> Result:
     problem = Quadratic(given, ball(given["radius"]))
     precondition = as_preconditioner(preconditioner, problem)
     return in_fixed_memory(problem, "ssm", SequentialSubspace, precondition)
 
 
-def _sdp(**given: Any) -> Result:
+def _sdp(recycle: bool = True, **given: Any) -> Result:
     problem = Quadratic(given, ball(given["radius"]))
     eigensolver = Arpack(arpack_size(problem))
-    return in_fixed_memory(problem, "sdp", BorderedMethod, Settings(), eigensolver, maximise_dual)
+    return by_eigensolver(problem, "sdp", Settings(recycle=recycle), eigensolver, maximise_dual)
 
 
 METHODS: dict[str, Callable[..., Result]] = {

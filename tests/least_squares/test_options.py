@@ -171,8 +171,10 @@ def test_history_callback_and_log_agree(capsys):
     assert not capsys.readouterr().out
     rows = []
     loud = lstrs.lstr(A, b, 0.5, verbose=2, callback=rows.append)
-    assert tuple(rows) == loud.history == silent.history and np.array_equal(loud.x, silent.x)
+    assert tuple(rows) == loud.history and np.array_equal(loud.x, silent.x)
+    known = ~np.isnan(quiet := np.array(silent.history))
+    assert np.array_equal(quiet[known], np.array(rows)[known]) and known[-1, :6].all()
     assert rows[-1].objective == pytest.approx(loud.objective)
-    assert max(row.x_norm for row in rows) < 0.5 * 1.02
+    assert max(row.x_norm for row in rows) < 0.5 * (1 + 1e-8)
     printed = capsys.readouterr().out
     assert str(rows[0]) in printed and "corrections" in printed

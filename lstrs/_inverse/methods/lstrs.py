@@ -1,8 +1,7 @@
 """A norm bound by LSTRS, with the settings that section 5 of its paper advises.
 
 The correction for the hard case would add an oscillating eigenvector, and an interior solution is
-not regularised, so both are turned off. The paper also advises a Tchebyshev filter for the cluster
-of small eigenvalues; the "subspace" eigensolver needs none, and takes far fewer products.
+not regularised, so both are turned off.
 """
 
 import math
@@ -41,6 +40,7 @@ def by_lstrs(form: StandardForm, b: Vector, goal: Goal, options: Resources) -> F
         lambda v: A.apply_transpose(A.apply(v)),
         g,
         goal.value,
+        eigensolver=options.eigensolver,
         correction=False,
         interior=False,
         certify=False,  # the problem is convex

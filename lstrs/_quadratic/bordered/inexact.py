@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core import checks
-from ..._core.blas import Vector, dot, norm
+from ..._core.blas import EPS, Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..._krylov.lanczos import Lanczos
-from .eigensolvers import Bordered, Eigensolver
+from .eigensolvers import Bordered, Eigensolver, unit_vectors
 from .pairs import Pair
 from .safeguard import Bracket
+from .schedule import FIRST_TOLERANCE, Schedule
 from .settings import Scaled
 from .stopping import Tests
 
@@ -40,7 +40,8 @@ class Inexact:
         self._spread = self._ritz[0] - margin, self._ritz[-1] + margin
         self._start = settings.start
         self._both, self._failures = False, 0
-        self._tolerance = math.inf
+        self._tolerance, self._relative = math.inf, FIRST_TOLERANCE
+        self._latest: list[Pair] = []
         self.adaptive = settings.adaptive
         self.hint: Vector | None = None
         """A vector that the eigensolver missed, mixed into every later start."""
@@ -52,7 +53,11 @@ class Inexact:
         tests, settings, bracket = self._tests, self._scaled.settings, self._bracket
         ceilings = [min(bracket.delta_upper, self._ritz[0]), *self._ritz[1:], self._spread[1]]
         spread = min(self._spread[0], bracket.delta_upper), self._spread[1]
-        B = Bordered(alpha, self._g, self._product, spread, ceilings)
+        B = Bordered(
+            alpha, self._g, self._scaled.product(self._scaled.units), spread, ceilings, 1.0
+        )
+        if isinstance(self.adaptive, Schedule):
+            return self._as_published(B, self.adaptive)
         final = tests.goal / (4 * math.hypot(1, tests.radius))
         loosest = _LOOSEST * (B.interval[1] - B.interval[0]) if self.adaptive else 0.0
         tolerance = max(min(self._tolerance, loosest), final)
@@ -75,11 +80,20 @@ class Inexact:
             pairs[0] = replace(pairs[0], value=0.0, error=error + pairs[0].value)  # as H ⪰ 0
         return pairs
 
-    def _product(self, v: Vector) -> Vector:
-        self._scaled.problem.monitor.check_time()  # one call of an eigensolver can take minutes
-        out = self._scaled.problem.product(v)
-        out /= self._scaled.units.curvature
-        return out
+    def _as_published(self, B: Bordered, schedule: Schedule) -> list[Pair]:
+        """One call, from the last lowest vector, to a tolerance relative to the eigenvalue."""
+        tests, settings, last = self._tests, self._scaled.settings, self._latest
+        size = abs(last[0].value if last else min(B.alpha, B.ceilings[0]))
+        tolerance = self._relative * max(size, EPS ** (2 / 3) * B.interval[1])
+        if last:  # its product with the last B differs in the corner alone
+            self._image[0] += (B.alpha - last[0].alpha) * self._start[0]
+            B.known = self._start, self._image.copy
+        pairs = self._latest = self._solve(B, settings.pairs, tolerance, mixed=False)
+        if point := next((pair for pair in pairs if tests.usable(pair)), None):
+            self._relative = schedule.next(self._relative, abs(1 - point.norm / tests.radius))
+        if settings.heuristics and pairs[0].value > 0 and pairs[0].error > pairs[0].value:
+            pairs[0] = replace(pairs[0], value=0.0, error=pairs[0].error + pairs[0].value)
+        return pairs
 
     def _needed(self, pairs: list[Pair]) -> tuple[float, float]:
         """The error that these pairs may have, and the relative distance from the boundary."""
@@ -96,30 +110,26 @@ class Inexact:
             return math.inf, distance  # an interior solution, which CG will find
         return 0.02 * min(gap * distance, bracket.upper - bracket.lower), distance
 
-    def _solve(self, B: Bordered, k: int, tolerance: float) -> list[Pair]:
+    def _solve(self, B: Bordered, k: int, tolerance: float, mixed: bool = True) -> list[Pair]:
         monitor = self._scaled.problem.monitor
         if self._failures >= _FAILURES:
             raise Interrupted(Status.EIGENSOLVER_FAILED)
-        self._start, before = self._mixed_start(B, tolerance), monitor.products
-        _, vectors = self._eigensolver(B, k, self._start, tolerance)
-        vectors = checks.real_array(vectors, "the eigensolver's vectors")
-        if vectors.size and (vectors.ndim > 2 or len(vectors) != B.shape[0]):
-            raise ValueError(
-                f"the eigensolver must return columns of {B.shape[0]} entries, "
-                f"got shape {vectors.shape}"
-            )
-        pairs = []
-        for column in vectors.reshape(B.shape[0], -1).T if vectors.size else ():
-            if 0 < (length := norm(column)) < math.inf:
-                image = B.times(y := column / length)
-                value = dot(y, image)
-                pairs.append(Pair.of(B.alpha, value, y, self._g, norm(image - value * y)))
+        if mixed or self._start is None:
+            self._start = self._mixed_start(B, tolerance)
+        before = monitor.products
+        pairs, least = [], math.inf
+        for y in unit_vectors(self._eigensolver(B, k, self._start, tolerance), B):
+            value = dot(y, image := B.times(y))
+            pairs.append(Pair.of(B.alpha, value, y, self._g, norm(image - value * y)))
+            if not mixed and value < least:
+                least, self._start, self._image = value, y, image
         if not pairs:
             raise Interrupted(Status.EIGENSOLVER_FAILED)
         pairs = sorted(pairs, key=lambda pair: pair.value)[:2]
         if monitor.products - before >= _COSTLY and pairs[0].error > 10 * tolerance:
             self._failures += 1
-        self._start = sum(np.append(pair.nu, pair.u) for pair in pairs)
+        if mixed:
+            self._start = sum(np.append(pair.nu, pair.u) for pair in pairs)
         monitor.log(
             f"       alpha {B.alpha:.9e}  "
             + "  ".join(f"value {p.value:.9e} nu {p.nu:.1e} error {p.error:.1e}" for p in pairs),

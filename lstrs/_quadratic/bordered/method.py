@@ -6,17 +6,17 @@ from ..._core.blas import Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..problem import Candidate, Quadratic, QuadraticEvidence, QuadraticMethod
-from ..restarted import vector_budget
-from .eigensolvers import Arpack, Dense, Eigensolver
+from .eigensolvers import Dense, Eigensolver
 from .inexact import Inexact
 from .iteration import MAX_ITERATIONS, AlphaSearch, iterate
 from .pairs import Pair, Spectrum
 from .safeguard import Bracket
+from .schedule import Schedule
 from .settings import Scaled, Settings
 from .stopping import Outcome
 
 _MISSES = 3
-_PROBE_STEPS = 10
+_PROBE_STEPS, _GLANCE = 10, 3  # a schedule needs no gaps in the spectrum, only its extent
 
 
 class BorderedMethod(QuadraticMethod):
@@ -51,7 +51,8 @@ class BorderedMethod(QuadraticMethod):
             self._source, self._rayleigh = self._spectrum()
             self._delta_upper = scaled.delta_upper(self._rayleigh)
         spectrum, tests = self._source, scaled.tests(g_norm, share=0.8)
-        bracket = Bracket(self._delta_upper, g_norm, scaled.radius, isinstance(spectrum, Inexact))
+        cautious = isinstance(spectrum, Inexact) and not isinstance(spectrum.adaptive, Schedule)
+        bracket = Bracket(self._delta_upper, g_norm, scaled.radius, cautious)
         alpha = scaled.first_alpha(bracket) if self._alpha is None else self._alpha
         if isinstance(spectrum, Inexact):
             spectrum.bind(bracket, tests)
@@ -68,10 +69,12 @@ class BorderedMethod(QuadraticMethod):
         if isinstance(spectrum, Inexact) and status is Status.UNCERTIFIED:
             if (misses := self._misses) == _MISSES:
                 raise Interrupted(Status.EIGENSOLVER_FAILED)
+            if isinstance(spectrum.adaptive, Schedule):
+                spectrum.adaptive = True
             certificate, hope, self._misses = self.problem.certificate, True, misses + 1
             self._rayleigh, spectrum.hint = certificate.ritz.value, certificate.eigenvector()
         elif isinstance(spectrum, Inexact):
-            hope, spectrum.adaptive = hope or spectrum.adaptive, False
+            hope, spectrum.adaptive = hope or bool(spectrum.adaptive), False
             if self._outer is not None:  # the eigensolver may have found it too late
                 spectrum.hint = self._outer.u
         self._delta_upper, self._outer = self._rayleigh / self.units.curvature, None
@@ -80,15 +83,15 @@ class BorderedMethod(QuadraticMethod):
     def _spectrum(self) -> tuple[Spectrum, float]:
         """The source of pairs, and a Rayleigh quotient of H."""
         problem, units = self.problem, self.units
-        # A basis that can hold the whole space might as well be the identity.
-        whole = problem.size < min(vector_budget(problem) // 2, 20)
-        if self.eigensolver is None or (whole and isinstance(self.eigensolver, Arpack)):
+        if self.eigensolver is None:
             H = problem.dense("the dense eigensolver", "use eigensolver='subspace' or 'arpack'")
             problem.scale = float(min(abs(H).sum(axis=0).max(), norm(H.ravel())))
             v = problem.rng.standard_normal(problem.size)
             dense = Dense(H / units.curvature, problem.g / units.gradient)
             return dense, float(v @ H @ v / (v @ v))
-        probe = problem.probe(_PROBE_STEPS)
+        probe = problem.probe(
+            _GLANCE if isinstance(self.settings.adaptive, Schedule) else _PROBE_STEPS
+        )
         problem.scale = probe.scale
         inexact = Inexact(self.scaled, self.eigensolver, probe, second=self.search is iterate)
         return inexact, probe.tridiagonal().lowest()[0]

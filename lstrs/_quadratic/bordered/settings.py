@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._core import checks
-from ..._core.blas import ROUNDING
+from ..._core.blas import ROUNDING, Vector
+from ..._core.operators import Product
 from ..problem import Quadratic
 from ..restarted import vector_budget
 from .pairs import Pair, Units
 from .safeguard import Bracket
+from .schedule import Schedule, as_schedule
 from .stopping import Tests, Tolerances
 
 
@@ -22,10 +24,11 @@ class Settings:
     correction: bool = True
     interior: bool = True
     rescale: bool = True
-    adaptive: bool = True
+    adaptive: Any = True
     heuristics: bool = False
     start: Any = None
     pairs: int = 2
+    recycle: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.tolerances, Tolerances):
@@ -33,6 +36,11 @@ class Settings:
         self.delta_upper = _word_or_number(self.delta_upper, "delta_upper", "rayleigh", "mindiag")
         self.alpha0 = _word_or_number(self.alpha0, "alpha0", "min", "delta_upper")
         self.pairs = checks.count(self.pairs, "pairs", at_least=2)
+        self.adaptive = as_schedule(self.adaptive)
+        if isinstance(self.adaptive, Schedule) and self.recycle:
+            raise ValueError(
+                "a schedule in adaptive is for the paper's iteration; pass recycle=False"
+            )
 
     def validate(self, problem: Quadratic) -> None:
         """The checks that need the problem."""
@@ -75,6 +83,17 @@ class Scaled:
         return Tests(
             settings.tolerances, g_norm, self.radius, max(goal, rounding), settings.correction
         )
+
+    def product(self, units: Units) -> Product:
+        """The product with H in these units, for an eigensolver."""
+
+        def times(v: Vector) -> Vector:
+            self.problem.monitor.check_time()  # one call of an eigensolver can take minutes
+            out = self.problem.product(v)
+            out /= units.curvature
+            return out
+
+        return times
 
     def delta_upper(self, rayleigh: float) -> float:
         """The first δU, given a Rayleigh quotient of the user's H."""

@@ -18,7 +18,7 @@ from ..preconditioner import Preconditioner
 from ..problem import Quadratic
 from ..restarted import Projected, RestartedMethod
 from .eigensolvers import Dense
-from .iteration import MAX_ITERATIONS, iterate
+from .iteration import MAX_ITERATIONS, AlphaSearch, iterate
 from .pairs import Pair
 from .safeguard import Bracket
 from .settings import Scaled, Settings
@@ -28,9 +28,15 @@ _ZERO = np.zeros(1)
 
 class SubspaceMethod(RestartedMethod):
     def __init__(
-        self, problem: Quadratic, settings: Settings, precondition: Preconditioner
+        self,
+        problem: Quadratic,
+        settings: Settings,
+        precondition: Preconditioner,
+        search: AlphaSearch = iterate,
+        vectors: int = 0,
     ) -> None:
-        super().__init__(problem, precondition)
+        super().__init__(problem, precondition, vectors)
+        self._search = search
         self.scaled = Scaled(problem, settings)
         if settings.start is not None:
             self.first.append(settings.start[1:])
@@ -54,7 +60,7 @@ class SubspaceMethod(RestartedMethod):
                 self.monitor.log(f"       alpha {pair.alpha:.9e}  value {pair.value:.9e}", 2)
 
         spectrum = Dense(space.H / units.curvature, g)
-        outcome = iterate(spectrum, min(alpha, bracket.upper), bracket, tests, observe)
+        outcome = self._search(spectrum, min(alpha, bracket.upper), bracket, tests, observe)
         self._alpha, status = outcome.lowest.alpha, outcome.status
         y, mu, excess = outcome.x * units.length, -outcome.value * units.curvature, 0.0
         if status is Status.INTERIOR:
@@ -63,6 +69,7 @@ class SubspaceMethod(RestartedMethod):
         elif outcome.residual > tests.goal:
             excess = norm(space.H @ y + mu * y + space.g)
         alpha = -mu - dot(space.g, y)
+        self._excess = excess
         return Projected(y, mu, status, alpha, excess)
 
     def keep(self, y: Vector) -> Matrix:

@@ -14,6 +14,7 @@ import regtools
 from lstrs import Status, Tolerances
 
 EIGENSOLVERS = ["subspace", "dense", "arpack", "tchebyshev"]
+both_ways = pytest.mark.parametrize("recycle", [True, False])
 
 
 @pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
@@ -31,32 +32,40 @@ EIGENSOLVERS = ["subspace", "dense", "arpack", "tchebyshev"]
     ],
     ids=lambda options: "+".join(options),
 )
-def test_no_option_changes_the_answer(eigensolver, options):
+@both_ways
+def test_no_option_changes_the_answer(eigensolver, options, recycle):
     for problem in (easy_problem(), hard_problem()):
-        assert_global(lstrs.lstrs(*problem, eigensolver=eigensolver, **options), *problem)
+        assert_global(
+            lstrs.lstrs(*problem, eigensolver=eigensolver, recycle=recycle, **options), *problem
+        )
 
 
 @pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
-def test_the_history_lies_on_the_secular_function(eigensolver):
+@both_ways
+def test_the_history_lies_on_the_secular_function(eigensolver, recycle):
     H, g, radius = easy_problem()
-    last = lstrs.lstrs(1e3 * H, 1e3 * g, radius, eigensolver=eigensolver).history[-1]
+    last = lstrs.lstrs(1e3 * H, 1e3 * g, radius, eigensolver=eigensolver, recycle=recycle).history[
+        -1
+    ]
     x = -np.linalg.solve(1e3 * H + last.multiplier * np.eye(60), 1e3 * g)
     assert last.x_norm == pytest.approx(norm(x))
     assert last.alpha == pytest.approx(-last.multiplier - 1e3 * g @ x)
 
 
 @pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
-def test_an_interior_solution_can_be_declined(eigensolver):
+@both_ways
+def test_an_interior_solution_can_be_declined(eigensolver, recycle):
     H, g = rotated(np.linspace(1, 2, 40), np.ones(40))
-    assert lstrs.lstrs(H, g, 50, eigensolver=eigensolver).status is Status.INTERIOR
-    result = lstrs.lstrs(H, g, 50, eigensolver=eigensolver, interior=False)
+    assert lstrs.lstrs(H, g, 50, eigensolver=eigensolver, recycle=recycle).status is Status.INTERIOR
+    result = lstrs.lstrs(H, g, 50, eigensolver=eigensolver, recycle=recycle, interior=False)
     assert result.status is Status.INTERIOR_NOT_SOLVED
     assert norm(result.x) < 50
     assert result.objective < 0
 
 
 @pytest.mark.parametrize("certify", [False, True])
-def test_a_missed_pair_does_not_pass_for_an_interior_solution(certify):
+@both_ways
+def test_a_missed_pair_does_not_pass_for_an_interior_solution(certify, recycle):
     H, g = np.diag(np.r_[1e-6, np.linspace(1, 2, 29)]), np.r_[1e-3, np.ones(29)]
 
     def blind(B, k, start, tolerance):
@@ -64,7 +73,9 @@ def test_a_missed_pair_does_not_pass_for_an_interior_solution(certify):
         values, vectors = np.linalg.eigh((B @ np.eye(31))[np.ix_(keep, keep)])
         return values[:k], np.insert(vectors[:, :k], 1, 0, axis=0)
 
-    result = lstrs.lstrs(H, g, 100, eigensolver=blind, interior=False, certify=certify)
+    result = lstrs.lstrs(
+        H, g, 100, eigensolver=blind, recycle=recycle, interior=False, certify=certify
+    )
     assert result.status is not Status.INTERIOR_NOT_SOLVED  # the minimiser of ψ is 1000 long
 
 
@@ -84,36 +95,40 @@ def test_a_failure_is_no_worse_than_the_origin(eigensolver):
     assert result.objective < 0
 
 
-def test_an_eigensolver_that_labours_in_vain_is_given_up():
+@both_ways
+def test_an_eigensolver_that_labours_in_vain_is_given_up(recycle):
     def futile(B, k, start, tolerance):
         for _ in range(10_000):
             B.times(start)
         return [0.0], start
 
-    result = lstrs.lstrs(*easy_problem(5), eigensolver=futile)
+    result = lstrs.lstrs(*easy_problem(), eigensolver=futile, recycle=recycle)
     assert result.status is Status.EIGENSOLVER_FAILED
     assert result.products < 51_000
 
 
-def test_the_time_limit_interrupts_an_eigensolver(monkeypatch):
+@both_ways
+def test_the_time_limit_interrupts_an_eigensolver(monkeypatch, recycle):
     def slow(B, k, start, tolerance):
         monkeypatch.setattr("time.monotonic", lambda: np.inf)
         return exact(B, k, start, tolerance)
 
-    result = lstrs.lstrs(*easy_problem(), eigensolver=slow, time_limit=1e3)
+    result = lstrs.lstrs(*easy_problem(), eigensolver=slow, recycle=recycle, time_limit=1e3)
     assert result.status is Status.TIME_LIMIT
     assert result.products <= 11
 
 
 @pytest.mark.parametrize("eigensolver", EIGENSOLVERS)
 @pytest.mark.parametrize("heuristics", [False, True])
-def test_the_papers_phillips_run(eigensolver, heuristics):
+@both_ways
+def test_the_papers_phillips_run(eigensolver, heuristics, recycle):
     A, b, x = regtools.phillips(300)
     result = lstrs.lstrs(
         lambda v: A.T @ (A @ v),
         -A.T @ b,
         norm(x),
         eigensolver=eigensolver,
+        recycle=recycle,
         tolerances=Tolerances(radius=1e-2),
         correction=False,
         interior=False,
@@ -130,9 +145,10 @@ def exact(B, k, start, tolerance):
     return values[:k][::-1], vectors[:, :k][:, ::-1]
 
 
-def test_the_users_eigensolver():
+@both_ways
+def test_the_users_eigensolver(recycle):
     for problem in (easy_problem(30), hard_problem(30)):
-        assert_global(lstrs.lstrs(*problem, eigensolver=exact), *problem)
+        assert_global(lstrs.lstrs(*problem, eigensolver=exact, recycle=recycle), *problem)
 
 
 def test_an_eigensolver_that_misses_the_lowest_pair_is_found_out():
@@ -143,13 +159,17 @@ def test_an_eigensolver_that_misses_the_lowest_pair_is_found_out():
         seen = np.flatnonzero(abs(vectors[1]) < 0.5)[-k:]
         return values[seen], vectors[:, seen]
 
-    result = lstrs.lstrs(H, g, 20, eigensolver=blind)
+    assert_global(
+        lstrs.lstrs(H, g, 20, eigensolver=blind), H, g, 20
+    )  # with the certificate's vector
+    result = lstrs.lstrs(H, g, 20, eigensolver=blind, recycle=False)
     assert not result.success
     assert norm(result.x) <= 20 * (1 + 1e-12)
 
 
-def test_an_eigensolver_that_returns_nothing():
-    result = lstrs.lstrs(*easy_problem(), eigensolver=lambda *_: ([], []))
+@both_ways
+def test_an_eigensolver_that_returns_nothing(recycle):
+    result = lstrs.lstrs(*easy_problem(), eigensolver=lambda *_: ([], []), recycle=recycle)
     assert result.status is Status.EIGENSOLVER_FAILED
     assert result.objective < 0
     with pytest.raises(ValueError, match="columns of 61 entries"):
@@ -157,13 +177,14 @@ def test_an_eigensolver_that_returns_nothing():
 
 
 @pytest.mark.parametrize("eigensolver", ["arpack", "tchebyshev"])
-def test_no_arpack_error_reaches_the_user(eigensolver, monkeypatch):
+@both_ways
+def test_no_arpack_error_reaches_the_user(eigensolver, monkeypatch, recycle):
     def failing(*args, **options):
         raise ArpackNoConvergence("no", np.zeros(0), np.zeros((61, 0)))
 
     monkeypatch.setattr("lstrs._quadratic.bordered.eigensolvers.arpack.eigsh", failing)
     problem = easy_problem()
-    assert_global(lstrs.lstrs(*problem, eigensolver=eigensolver), *problem)
+    assert_global(lstrs.lstrs(*problem, eigensolver=eigensolver, recycle=recycle), *problem)
 
 
 @pytest.mark.parametrize("method", ["auto", "ssm"])
@@ -182,14 +203,27 @@ def test_preconditioners_save_products(method):
 @pytest.mark.parametrize("hard", [False, True])
 @pytest.mark.parametrize(
     ("eigensolver", "vectors"),
-    [("subspace", 12), ("subspace", 36), ("arpack", 14), ("tchebyshev", 14)],
+    [
+        ("subspace", 12),
+        ("subspace", 36),
+        ("arpack", 14),
+        ("tchebyshev", 14),
+        ("arpack", 36),
+        ("tchebyshev", 36),
+    ],
 )
-def test_memory_is_fixed(hard, eigensolver, vectors):
+@both_ways
+def test_memory_is_fixed(hard, eigensolver, vectors, recycle):
     n = 30_000
     d, g = np.r_[-2, np.linspace(-1, 1, n - 1)], np.r_[1 - hard, np.ones(n - 1)]
     tracemalloc.start()
     result = lstrs.lstrs(
-        d.__mul__, g, 1e3 if hard else 80, max_vectors=vectors, eigensolver=eigensolver
+        d.__mul__,
+        g,
+        1e3 if hard else 80,
+        max_vectors=vectors,
+        eigensolver=eigensolver,
+        recycle=recycle,
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

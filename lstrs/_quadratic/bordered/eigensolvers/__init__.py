@@ -2,6 +2,6 @@
 
 from .arpack import Arpack, Tchebyshev
 from .dense import Dense
-from .protocol import Bordered, Eigensolver
+from .protocol import Bordered, Eigensolver, unit_vectors
 
-__all__ = ["Arpack", "Bordered", "Dense", "Eigensolver", "Tchebyshev"]
+__all__ = ["Arpack", "Bordered", "Dense", "Eigensolver", "Tchebyshev", "unit_vectors"]

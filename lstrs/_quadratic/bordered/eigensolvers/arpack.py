@@ -30,7 +30,10 @@ class Arpack:
         low, high = B.interval
 
         def reflected(y: Vector) -> Vector:
-            return (high * y - B.times(y)) / (high - low)
+            out = B.times(y)
+            axpy(-high, y, out)
+            out /= low - high
+            return out
 
         return self._largest(B, reflected, k, start, tolerance / (high - low))
 
@@ -68,7 +71,9 @@ class Tchebyshev(Arpack):
         centre, reach = (high + edge) / 2, (high - edge) / 2
 
         def filtered(y: Vector) -> Vector:
-            older, newer = y, (centre * y - B.times(y)) / reach
+            older, newer = y, B.times(y)
+            axpy(-centre, y, newer)
+            newer /= -reach
             for _ in range(self.degree - 1):
                 following = B.times(newer)
                 axpy(-centre, newer, following)

@@ -1,0 +1,74 @@
+"""`solve` factors a sparse H where Lanczos is slow and the factors are cheap, and only there."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.linalg import norm
+from quadratic_oracle import assert_global, psi
+from scipy.sparse.linalg import spsolve
+
+import lstrs
+from lstrs._multiplier.fill import estimate_fill
+from lstrs._multiplier.pencils import sparse_factors
+
+
+def grid(*sides):
+    H = sp.csr_array((1, 1))
+    for k in sides:
+        H = sp.kronsum(H, sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(k, k)))
+    return sp.csr_array(H)
+
+
+def posed(H, mu):
+    g = np.random.default_rng(0).standard_normal(H.shape[0])
+    x = spsolve(sp.csc_array(H + mu * sp.eye_array(len(g))), -g)
+    return g, x
+
+
+@pytest.mark.parametrize("certify", [True, False])
+@pytest.mark.parametrize(("shift", "mu"), [(0, 1e-7), (1e-6, 0), (-1, 1 + 1e-6)])
+def test_a_beam_is_factored(shift, mu, certify):
+    H = grid(5000) @ grid(5000) + shift * sp.eye_array(5000)
+    g, x = posed(H, mu)
+    result = lstrs.solve(H, g, norm(x) * (1 if mu else 2), certify=certify)
+    assert result.method == "gltr+factorisation" and result.products < 300
+    assert result.success and (result.certified or not certify)
+    assert norm(result.x - x) <= 1e-5 * norm(x)
+
+
+def test_the_hard_case_survives_the_switch():
+    beam = grid(400) @ grid(400)
+    H, g = sp.block_diag([[[-1e-6]], beam], "csr"), np.r_[0, posed(beam, 1)[0]]
+    result = lstrs.solve(H, g, 1e8)
+    assert result.method == "gltr+factorisation"
+    assert_global(result, H.toarray(), g, 1e8)
+
+
+def test_a_larger_budget_never_loses_the_point_at_the_switch():
+    H = grid(2000) @ grid(2000)
+    g, x = posed(H, 1e-7)
+    needed = lstrs.solve(H, g, norm(x)).products
+    results = [lstrs.solve(H, g, norm(x), max_products=k) for k in range(20, needed)]
+    values = [psi(H, g, result.x) for result in results]
+    assert (np.diff(values) <= 1e-9 * np.abs(values[1:])).all()
+    assert not any(result.success for result in results)
+
+
+def test_lanczos_stays_where_it_is_quick_or_the_factors_are_dear(monkeypatch):
+    for H, mu in (grid(60, 60), 0.1), (grid(24, 24, 24), 1e-4):
+        g = np.cos(np.arange(H.shape[0]) ** 2.0)
+        radius = norm(sp.linalg.cg(H + mu * sp.eye_array(len(g)), g)[0])
+        assert lstrs.solve(H, g, radius).method == "gltr"
+    H = grid(100, 100)
+    g, x = posed(H, 1e-4)
+    assert lstrs.solve(H, g, norm(x)).method == "gltr+factorisation"
+    assert lstrs.solve(H, g, norm(x), max_vectors=70).method == "gltr"
+    monkeypatch.setattr("lstrs._quadratic.factored.total_memory", lambda: 10**7)
+    assert lstrs.solve(H, g, norm(x)).method == "gltr"
+
+
+@pytest.mark.parametrize("sides", [(3000,), (70, 70), (10, 500), (14, 14, 14)])
+def test_the_fill_is_estimated_within_a_small_factor(sides):
+    order = np.random.default_rng(0).permutation(np.prod(sides))
+    H = grid(*sides)[order][:, order]
+    assert 0.5 <= estimate_fill(H).entries / sparse_factors(H.tocsc()).L.nnz <= 4
