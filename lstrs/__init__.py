@@ -1,6 +1,7 @@
 """Large trust-region subproblems and the regularisation of inverse problems."""
 
 from . import _moved  # noqa: F401
+from ._core.operators.convolution import convolution
 from ._core.result import Iteration, Result, Status
 from ._inverse import Curve, RegularisationWarning, TikhonovResult, difference_matrix, tikhonov
 from ._least_squares import (
@@ -50,6 +51,7 @@ __all__ = [
     "__version__",
     "check_adjoint",
     "compare",
+    "convolution",
     "diagnose",
     "difference_matrix",
     "glrt",

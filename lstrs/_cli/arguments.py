@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .._core.operators.convolution import BOUNDARIES
 from .._inverse.rules.criteria import RULES
 from .._study.comparison import METHODS
 from .._version import __version__
@@ -181,9 +182,9 @@ def _deblur(subparsers: Any) -> None:
     add("--psf", metavar="FILE", help="a point spread function, centred; it is scaled to sum to 1")
     parser.add_argument(
         "--boundary",
-        choices=["reflect", "zero"],
+        choices=list(BOUNDARIES),
         default="reflect",
-        help="beyond the frame lies the mirrored image (default), or black",
+        help="beyond the frame lies the mirrored image (default), black, or the image again",
     )
     _regularisation(parser).add_argument(
         "--noise", type=float, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%"

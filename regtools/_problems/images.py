@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lstrs._core import checks
 from lstrs._core.memory import require_memory
-from lstrs._core.operators.structured import Convolution, Kronecker
+from lstrs._core.operators.convolution import blur_operator
 
 from .._arguments import Array, array
 from .base import LinearProblem, nearest
@@ -50,8 +49,10 @@ def blur(N: int, band: int = 3, sigma: float = 0.7, *, matrix_free: bool = False
     if not matrix_free:
         entries = (N * (2 * band - 1) - band * (band - 1)) ** 2
         require_memory(40 * entries, f"a sparse blur({N}, band={band})", "pass matrix_free=True")
-    T = _blur_matrix(_gaussian(band, sigma) / (sigma * math.sqrt(2 * math.pi)), N, "zero")
-    A = Kronecker(T, T) if matrix_free else sp.kron(T, T, format="csr")
+    profile = _gaussian(band, sigma) / (sigma * math.sqrt(2 * math.pi))
+    A = blur_operator(np.outer(profile, profile), (N, N), "zero")
+    if not matrix_free:
+        A = sp.kron(A.horizontal, A.vertical, format="csr")
     x = _test_image(N).ravel(order="F")
     return LinearProblem("blur", A, A @ x, x, image_shape=(N, N))
 
@@ -66,7 +67,7 @@ def blur_image(
 ) -> LinearProblem:
     """Blur your own image: b = Ax, where A convolves with a point spread function.
 
-    A is matrix-free: a Kronecker operator if the function is separable, and otherwise an FFT.
+    A is that of `lstrs.convolution`, and a Kronecker operator whenever the function is separable.
     It depends only on the image's shape, so it also serves to restore an image already blurred.
 
     Parameters
@@ -80,8 +81,9 @@ def blur_image(
     psf : array_like, optional
         A point spread function in place of the Gaussian, used as it is. Its centre is the
         entry ``[rows // 2, columns // 2]``.
-    boundary : {"zero", "reflect"}
-        What lies outside the frame: black, or the mirrored image, which suits photographs.
+    boundary : {"zero", "reflect", "periodic"}
+        What lies outside the frame: black; the mirrored image, which suits photographs; or the
+        image again.
 
     Returns
     -------
@@ -95,62 +97,21 @@ def blur_image(
     array([[1., 2., 1.]])
     """
     image = array(image, "image", 2, 3)
-    checks.choice(boundary, "boundary", ("zero", "reflect"))
     rows, columns = image.shape[:2]
     if psf is None:
         sigma = 0.7 if sigma is None else checks.number(sigma, "sigma", above=0)
         band = math.ceil(4 * sigma) + 1 if band is None else checks.count(band, "band")
-        kernel = _gaussian(min(band, max(rows, columns)), sigma)
-        factors: tuple[Array, Array] | None = (kernel / kernel.sum(),) * 2
+        profile = _gaussian(min(band, max(rows, columns)), sigma)
+        psf = np.outer(profile, profile) / profile.sum() ** 2
     elif band is not None or sigma is not None:
         raise ValueError("give either psf or the Gaussian's band and sigma, not both")
-    else:
-        psf = array(psf, "psf", 2)
-        factors = _separate(psf)
-    if factors is None:
-        A = _convolution(np.asarray(psf), rows, columns, boundary)
-    else:
-        down, across = factors
-        A = Kronecker(_blur_matrix(down, rows, boundary), _blur_matrix(across, columns, boundary))
+    A = blur_operator(psf, (rows, columns), boundary)
     x = image.reshape(rows * columns, *image.shape[2:], order="F").copy()
     return LinearProblem("blur_image", A, A @ x, x, image_shape=image.shape)
 
 
 def _gaussian(band: int, sigma: float) -> Array:
     return np.exp(-0.5 * (np.arange(1 - band, band) / sigma) ** 2)
-
-
-def _separate(psf: Array) -> tuple[Array, Array] | None:
-    """The column and the row whose outer product is psf, if there are such."""
-    i, j = np.unravel_index(np.abs(psf).argmax(), psf.shape)
-    if psf[i, j] == 0:
-        raise ValueError("psf is zero everywhere")
-    column, row = psf[:, j], psf[i] / psf[i, j]
-    separable = np.abs(psf - np.outer(column, row)).max() <= 1e-14 * abs(psf[i, j])
-    return (column, row) if separable else None
-
-
-def _extension(n: int, width: int, boundary: str) -> Any:
-    """The matrix that pads n pixels with what a kernel of this width sees beyond them."""
-    margins = (width - 1 - width // 2, width // 2)
-    if boundary == "zero":
-        return sp.eye_array(n + width - 1, n, k=-margins[0], format="csr")
-    return sp.eye_array(n, format="csr")[np.pad(np.arange(n), margins, "symmetric")]
-
-
-def _blur_matrix(kernel: Array, n: int, boundary: str) -> Any:
-    width = len(kernel)
-    inner = sp.diags_array(list(kernel[::-1]), offsets=range(width), shape=(n, n + width - 1))
-    return sp.csr_array(inner @ _extension(n, width, boundary))
-
-
-def _convolution(psf: Array, rows: int, columns: int, boundary: str) -> Any:
-    p, q = psf.shape
-    if boundary == "zero":
-        return Convolution(psf, (p // 2, q // 2), (rows, columns))
-    crop = Kronecker(_extension(rows, p, "zero").T, _extension(columns, q, "zero").T)
-    pad = Kronecker(_extension(rows, p, boundary), _extension(columns, q, boundary))
-    return crop @ Convolution(psf, (p // 2, q // 2), (rows + p - 1, columns + q - 1)) @ pad
 
 
 def _test_image(N: int) -> Array:

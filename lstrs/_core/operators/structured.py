@@ -1,6 +1,6 @@
 """Structured matrices that are applied without being formed. Images are stacked by columns."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -8,6 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from ..blas import Vector
+
+
+class Kernel(NamedTuple):
+    """What a blur was made from. The centre of `psf` has the index size // 2 on each axis."""
+
+    psf: Vector
+    shape: tuple[int, ...]
+    boundary: str
 
 
 class Convolution(LinearOperator):
@@ -48,6 +56,8 @@ class Kronecker(LinearOperator):
 
     The SVDs of the two sparse factors give that of the whole.
     """
+
+    kernel: Kernel | None = None
 
     def __init__(self, vertical: Any, horizontal: Any) -> None:
         self.vertical, self.horizontal = sp.csr_array(vertical), sp.csr_array(horizontal)
