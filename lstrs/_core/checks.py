@@ -20,32 +20,58 @@ def real_array(value: Any, name: str) -> Vector:
     """`value` as float64 of any shape. It may share memory with `value`: do not write to it."""
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
+    array = numeric_array(value, name, "real numbers")
+    refuse_complex(array.dtype, name)
+    return array
+
+
+def numeric_array(value: Any, name: str, content: str = "numbers") -> Any:
+    """As `real_array`, but complex input becomes complex128."""
     plain = native(value, name)
     if sp.issparse(plain):
-        return real_sparse(plain, name).toarray()
+        return numeric_sparse(plain).toarray()
     try:
         array = np.asarray(plain)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths") from None
-    refuse_complex(array.dtype, name)
-    if value is not None and array.dtype.kind in "biufO":
+    if value is not None and array.dtype.kind in "biufcO":
         try:
-            return array.astype(float, copy=False)
+            return array.astype(complex if is_complex(array) else float, copy=False)
         except (TypeError, ValueError):
             pass
-    raise TypeError(f"{name} must hold real numbers, got {_describe(value)}")
+    raise TypeError(f"{name} must hold {content}, got {_describe(value)}")
 
 
 def real_sparse(matrix: Any, name: str) -> Any:
     """A SciPy sparse matrix as a float64 CSR array. It may share memory with `matrix`."""
     refuse_complex(matrix.dtype, name)
-    if matrix.dtype != float and matrix.format in ("coo", "csr", "csc", "bsr"):
+    return numeric_sparse(matrix)
+
+
+def numeric_sparse(matrix: Any) -> Any:
+    """As `real_sparse`, but a complex matrix becomes complex128."""
+    dtype = complex if matrix.dtype.kind == "c" else float
+    if matrix.dtype != dtype and matrix.format in ("coo", "csr", "csc", "bsr"):
         # Repeated entries add up in float64, as in A @ x. `astype` would add them in their type.
         matrix = matrix.copy()
-        matrix.data = matrix.data.astype(float)
+        matrix.data = matrix.data.astype(dtype)
     if isinstance(matrix, sp.csr_array):
         return matrix
-    return sp.csr_array(matrix, dtype=float)
+    return sp.csr_array(matrix, dtype=dtype)
+
+
+def is_complex(value: Any) -> bool:
+    """Whether a number, an array or an operator has a complex type. Nothing lazy is computed."""
+    if isinstance(value, list | tuple) and not hasattr(value, "dtype"):
+        return not set(map(type, value)) <= {float, int} and any(map(is_complex, value))
+    if hasattr(type(value), "columns"):  # a DataFrame has a type for each
+        return any(kind.kind == "c" for kind in value.dtypes)
+    dtype = getattr(value, "dtype", None)
+    if not isinstance(dtype, np.dtype):  # PyTorch has types of its own
+        return isinstance(value, complex) or "complex" in str(dtype)
+    if dtype.kind == "O" and isinstance(value, np.ndarray):
+        return any(isinstance(item, complex | np.complexfloating) for item in value.flat)
+    return dtype.kind == "c"
 
 
 def native(value: Any, name: str) -> Any:
@@ -62,7 +88,7 @@ def native(value: Any, name: str) -> Any:
     if is_lazy(value):
         value = value.compute()
     if hasattr(type(value), "detach") and hasattr(value, "layout"):
-        return _from_tensor(value.detach().cpu(), name)
+        return _from_tensor(value.detach().cpu())
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     return value
@@ -77,16 +103,18 @@ def is_lazy(value: Any) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
-def _from_tensor(tensor: Any, name: str) -> Any:
-    if tensor.is_complex():
-        refuse_complex(complex, name)
+def _from_tensor(tensor: Any) -> Any:
     sparse = "sparse" in str(tensor.layout)
-    if sparse or tensor.is_floating_point():  # NumPy has no bfloat16
+    if tensor.is_complex():
+        tensor = tensor.cdouble()
+    elif sparse or tensor.is_floating_point():  # NumPy has no bfloat16
         tensor = tensor.double()
     if sparse and tensor.ndim == 2 and not tensor.dense_dim():
         entries = tensor.to_sparse_coo().coalesce()
         places = tuple(entries.indices().numpy())
-        return sp.coo_array((entries.values().numpy(), places), shape=tuple(tensor.shape))
+        return sp.coo_array(
+            (entries.values().resolve_conj().numpy(), places), shape=tuple(tensor.shape)
+        )
     return tensor.to_dense().numpy(force=True)
 
 
@@ -106,19 +134,22 @@ def precision(value: Any) -> float:
 
 def refuse_complex(dtype: Any, name: str) -> None:
     if dtype is not None and np.dtype(dtype).kind == "c":
-        raise TypeError(f"{name} is complex; stack its real and imaginary parts as a real problem")
+        raise TypeError(
+            f"{name} is complex, but must be real here; only tikhonov, lstr, lsrt and l2rt solve "
+            "complex problems, and an operator tells them so by its dtype"
+        )
 
 
 def require_finite(array: Vector, name: str) -> None:
-    if not all_finite(array):
+    if not (np.isfinite(array).all() if array.dtype.kind == "c" else all_finite(array)):
         index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
         place = ", ".join(map(str, index))
         raise ValueError(f"{name} must be finite, but {name}[{place}] is {array[index]}")
 
 
-def vector(value: Any, name: str, size: int | None = None) -> Vector:
+def vector(value: Any, name: str, size: int | None = None, *, real: bool = True) -> Vector:
     """A finite row, column or flat vector, as a contiguous 1-D array. Do not write to it."""
-    array = real_array(value, name)
+    array = real_array(value, name) if real else numeric_array(value, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty")
     if array.size != max(array.shape, default=1):
@@ -142,6 +173,8 @@ def number(
 ) -> float:
     """A real scalar within the given bounds; finite unless `infinite` allows otherwise."""
     value = _scalar(value, name)
+    if isinstance(value, complex):
+        raise TypeError(f"{name} is complex, but must be a real number; got {value}")
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {_describe(value)}")
     x = float(value)

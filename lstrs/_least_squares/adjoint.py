@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from .._core import checks
 from .._core.operators import as_operator
 from .._core.operators.adjoint import AdjointTest
+from .._core.operators.complex import Field
 from .._core.types import OperatorLike, Seed
 
 _TRIALS = 3
+_ROWS_FROM = "u, by rows,"
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def check_adjoint(
     Parameters
     ----------
     A : linear operator or pair of functions
-        The operator, with its transpose.
+        The operator, with its transpose; if it is complex, with its conjugate transpose.
     rows : int, optional
         The number of rows of A, which a pair of functions needs.
     rtol : float
@@ -53,7 +55,8 @@ def check_adjoint(
         rows = checks.count(rows, "rows")
     elif isinstance(A, tuple | list) and any(map(callable, A)):
         raise TypeError("a pair of functions does not tell its shape; pass rows")
-    operator = as_operator(A, "A", rows=rows, rows_from="u, by rows,")
+    field = Field(A, None, rows=rows, rows_from=_ROWS_FROM)
+    operator = as_operator(field.A, "A", rows=None if field.data else rows, rows_from=_ROWS_FROM)
     mismatch = 0.0
     for _ in range(_TRIALS):
         test, u = AdjointTest(operator.shape[1], random), random.standard_normal(operator.shape[0])

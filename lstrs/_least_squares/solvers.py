@@ -1,5 +1,6 @@
 """lstr, lsrt and l2rt: called once, or again and again on one basis."""
 
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._core import checks, options
 from .._core.monitor import RUN_OPTIONS, Callback, Monitor
 from .._core.operators import Operator, as_operator
+from .._core.operators.complex import Field
 from .._core.options import INHERIT, Inherit, documented
 from .._core.result import Result
 from .._core.run import conduct
@@ -33,9 +35,14 @@ max_vectors : int, optional
     options.LIMITS,
     options.RESOURCES,
 )
+_REAL = """
+real : bool, default False
+    Keep x real. Otherwise it is complex if A, b, the weights or the scaling is, and Aᵀ then
+    stands for the conjugate transpose.
+"""
 
 
-@documented(*OPTIONS)
+@documented(_REAL, *OPTIONS)
 def lstr(
     A: OperatorLike,
     b: ArrayLike,
@@ -45,6 +52,7 @@ def lstr(
     rtol: float = 1e-8,
     atol: float = 0.0,
     fraction_opt: float | None = 1.0,
+    real: bool = False,
     weights: OperatorLike | None = None,
     scaling: MatrixLike | None = None,
     scaling_inverse: OperatorLike | None = None,
@@ -88,7 +96,7 @@ def lstr(
     return _once(locals(), TrustRegion(radius, steihaug_toint))
 
 
-@documented(*OPTIONS)
+@documented(_REAL, *OPTIONS)
 def lsrt(
     A: OperatorLike,
     b: ArrayLike,
@@ -98,6 +106,7 @@ def lsrt(
     rtol: float = 1e-8,
     atol: float = 0.0,
     fraction_opt: float | None = 1.0,
+    real: bool = False,
     weights: OperatorLike | None = None,
     scaling: MatrixLike | None = None,
     scaling_inverse: OperatorLike | None = None,
@@ -137,7 +146,7 @@ def lsrt(
     return _once(locals(), SquaredMisfit(sigma, p))
 
 
-@documented(*OPTIONS)
+@documented(_REAL, *OPTIONS)
 def l2rt(
     A: OperatorLike,
     b: ArrayLike,
@@ -148,6 +157,7 @@ def l2rt(
     rtol: float = 1e-8,
     atol: float = 0.0,
     fraction_opt: float | None = 1.0,
+    real: bool = False,
     weights: OperatorLike | None = None,
     scaling: MatrixLike | None = None,
     scaling_inverse: OperatorLike | None = None,
@@ -188,7 +198,7 @@ def l2rt(
     return _once(locals(), PlainMisfit(sigma, p, shift))
 
 
-@documented(*OPTIONS)
+@documented(_REAL, *OPTIONS)
 class LeastSquaresPath:
     """Solves `lstr`, `lsrt` and `l2rt` problems for one A and b on one basis, extended at need.
 
@@ -221,6 +231,7 @@ class LeastSquaresPath:
         rtol: float = 1e-8,
         atol: float = 0.0,
         fraction_opt: float | None = 1.0,
+        real: bool = False,
         weights: OperatorLike | None = None,
         scaling: MatrixLike | None = None,
         scaling_inverse: OperatorLike | None = None,
@@ -234,7 +245,7 @@ class LeastSquaresPath:
         workers: int = 1,
     ) -> None:
         given = locals()
-        self._A, self._problem = _prepare(given, reused=True)
+        self._prepared = _prepare(given, reused=True)
         self._defaults = {name: given[name] for name in (*RUN_OPTIONS, "fraction_opt")}
         options.fraction_opt(fraction_opt)
 
@@ -291,26 +302,38 @@ class LeastSquaresPath:
         return self._solve(locals(), PlainMisfit(sigma, p, shift))
 
     def _solve(self, given: dict[str, Any], objective: LinearObjective) -> Result:
-        return _driven(self._A, self._problem, objective, options.overridden(self._defaults, given))
+        return _driven(*self._prepared, objective, options.overridden(self._defaults, given))
 
 
 def _once(given: dict[str, Any], objective: LinearObjective) -> Result:
     return _driven(*_prepare(for_one_solve(given, objective), reused=False), objective, given)
 
 
-def _prepare(given: dict[str, Any], reused: bool) -> tuple[Operator, LeastSquares]:
-    b = checks.vector(given["b"], "b")
-    A = as_operator(given["A"], "A", rows=len(b), workers=given["workers"])
-    return A, LeastSquares(b, A.shape[1], given, reused)
+def _prepare(given: dict[str, Any], reused: bool) -> tuple[Field, Operator, LeastSquares]:
+    b = checks.vector(given["b"], "b", real=False)
+    others = given["weights"], given["scaling"], given["scaling_inverse"]
+    field = Field(given["A"], b, rows=len(b), real=given["real"], others=others)
+    b = field.lift_data(b)
+    A = as_operator(field.A, "A", rows=len(b), workers=given["workers"])
+    lifted = {
+        name: field.lift_scaling(given[name], name) for name in ("scaling", "scaling_inverse")
+    }
+    lifted["weights"] = field.lift_weights(given["weights"])
+    return field, A, LeastSquares(b, A.shape[1], given | lifted, reused)
 
 
 def _driven(
-    A: Operator, problem: LeastSquares, objective: LinearObjective, given: dict[str, Any]
+    field: Field,
+    A: Operator,
+    problem: LeastSquares,
+    objective: LinearObjective,
+    given: dict[str, Any],
 ) -> Result:
     steps = solve_steps(problem, objective, given)
     problem.monitor.products = A.monitor.account()[0]  # what it took to learn the shape of A
     A.monitor = problem.monitor
-    return drive(A, steps)
+    result = drive(A, steps)
+    return replace(result, x=field.lower(result.x)) if field.unknowns else result
 
 
 def solve_steps(

@@ -47,6 +47,12 @@ def test_operators_in_tikhonov():
     assert error(lstrs.tikhonov(A, b, multiplier=0.1, L=L).x, expected) < 1e-5
 
 
-def test_complex_operator_is_refused():
-    with pytest.raises(TypeError, match="complex"):
-        lstrs.lstr(pylops.signalprocessing.FFT(8), np.ones(8), 1)
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("half", [False, True])
+def test_fft(half, real):
+    F = pylops.signalprocessing.FFT(16, real=half, dtype=float if half else complex)
+    x = np.random.default_rng(0).standard_normal(16)
+    assert lstrs.check_adjoint(F)
+    result = lstrs.lsrt(F, F @ x, 1.0, 2, real=real)
+    assert result.success and np.allclose(result.x, x / 2)
+    assert np.isrealobj(result.x) == real

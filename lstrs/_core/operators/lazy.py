@@ -29,3 +29,8 @@ def lazy_product(matrix: Any, name: str, v: Vector) -> Vector:
         multiply, "ij", matrix, "ij", pieces, "j", adjust_chunks={"j": 1}, meta=np.empty((0, 0))
     )
     return terms.sum(axis=1, dtype=np.result_type(matrix.dtype, float)).compute()
+
+
+def lazy_adjoint(transposed: Any, name: str, u: Vector) -> Vector:
+    """Aᴴu from Aᵀ. The vectors are conjugated, which is less work than the matrix."""
+    return lazy_product(transposed, name, u.conj()).conj()

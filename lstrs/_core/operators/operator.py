@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +13,7 @@ from ..blas import Matrix, Vector, all_finite
 from ..memory import require_memory
 from ..monitor import Monitor
 from . import products
-from .lazy import is_lazy_matrix, lazy_product
+from .lazy import is_lazy_matrix, lazy_adjoint, lazy_product
 from .products import Product
 from .symmetry import SymmetryWatch
 
@@ -72,9 +72,22 @@ class Operator:
         return columns.T
 
 
+class Functions(NamedTuple):
+    """An operator's own products, not yet checked or counted. `dtype` is float or complex.
+
+    `probed` says that a product was taken to learn the shape, which `as_operator` then counts.
+    """
+
+    shape: tuple[int, int]
+    matvec: Product
+    rmatvec: Product
+    dtype: type
+    probed: bool = False
+
+
 def is_operator(value: Any) -> bool:
     """Whether `value` gives only products: a function, two, a linear operator or a Dask matrix."""
-    return callable(value) or _is_pair(value) or _is_implicit(value)
+    return callable(value) or is_pair(value) or _is_implicit(value)
 
 
 def as_operator(
@@ -92,24 +105,15 @@ def as_operator(
     costs one product to learn the number of columns.
     """
     monitor, workers = monitor or Monitor(), products.worker_count(workers)
-    if _is_pair(value):
-        if rows is None:
-            raise TypeError(f"the shape of {name} is unknown; pass a LinearOperator")
-        monitor.spend()
-        forward, adjoint = value
-        image = checks.real_array(
-            adjoint(np.zeros(rows)), f"the product with the transpose of {name}"
-        )
-        shape = rows, image.size
-    elif _is_implicit(value):
-        shape, forward, adjoint = _implicit(value, name)
-    elif callable(value):
-        raise TypeError(f"{name} needs its transpose too; pass a pair of functions (A, Aᵀ)")
-    else:
+    if not is_operator(value):
         matrix, forward, adjoint, literal = products.general_products(value, name, workers)
-        _require_rows(matrix.shape, name, rows, rows_from)
+        require_rows(matrix.shape, name, rows, rows_from)
         return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
-    _require_rows(shape, name, rows, rows_from)
+    shape, forward, adjoint, dtype, probed = functions_of(value, name, rows)
+    if probed:
+        monitor.spend()
+    checks.refuse_complex(dtype, name)
+    require_rows(shape, name, rows, rows_from)
     forward = _guarded(forward, name, shape[0])
     adjoint = _guarded(adjoint, f"the transpose of {name}", shape[1])
     return Operator(name, shape, forward, adjoint, monitor)
@@ -127,16 +131,17 @@ def as_symmetric(
     """Adapt a symmetric matrix, linear operator, Dask array or function of order `size`."""
     monitor, workers = monitor or Monitor(), products.worker_count(workers)
     if _is_implicit(value):
-        shape, function, _ = _implicit(value, name)
+        shape, function, _, dtype, _ = functions_of(value, name)
+        checks.refuse_complex(dtype, name)
         if shape[0] != shape[1]:
             raise ValueError(f"{name} must be square and symmetric, got shape {shape}")
     elif callable(value):
         shape, function = (size, size), value
     else:
         matrix, forward, adjoint, literal = products.symmetric_products(value, name, workers)
-        _require_rows(matrix.shape, name, size, size_from)
+        require_rows(matrix.shape, name, size, size_from)
         return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
-    _require_rows(shape, name, size, size_from)
+    require_rows(shape, name, size, size_from)
     watch = SymmetryWatch(function, partial(checked_product, name=name, size=size), name)
     operator = Operator(name, shape, watch, watch, monitor)
     watch.spend = operator.spend
@@ -158,7 +163,7 @@ def _guarded(function: Callable[[Vector], Any], name: str, size: int) -> Product
     return lambda v: checked_product(function(v.copy()), name, size)
 
 
-def _is_pair(value: Any) -> bool:
+def is_pair(value: Any) -> bool:
     return isinstance(value, tuple | list) and len(value) == 2 and all(map(callable, value))
 
 
@@ -166,14 +171,30 @@ def _is_implicit(value: Any) -> bool:
     return (hasattr(value, "matvec") and hasattr(value, "shape")) or is_lazy_matrix(value)
 
 
-def _implicit(value: Any, name: str) -> tuple[tuple[int, int], Product, Product]:
+def field_of(value: Any) -> type:
+    return complex if checks.is_complex(value) else float
+
+
+def functions_of(value: Any, name: str, rows: int | None = None) -> Functions:
+    """From anything that `is_operator`. A pair is called once, for its shape and type."""
+    if isinstance(value, Functions):
+        return value
+    if is_pair(value):
+        if rows is None:
+            raise TypeError(f"the shape of {name} is unknown; pass a LinearOperator")
+        forward, transposed = value
+        image = transposed(np.zeros(rows))
+        image = checks.numeric_array(image, f"the product with the transpose of {name}")
+        return Functions((rows, image.size), forward, transposed, field_of(image), probed=True)
+    if not _is_implicit(value):
+        raise TypeError(f"{name} needs its transpose too; pass a pair of functions (A, Aᵀ)")
     value = checks.unlabelled(value)
-    checks.refuse_complex(getattr(value, "dtype", None), name)
     if len(value.shape) != 2 or not all(size >= 1 for size in value.shape):
         raise ValueError(f"{name} must be a non-empty matrix of known shape, got {value.shape}")
-    shape = int(value.shape[0]), int(value.shape[1])
+    shape, dtype = (int(value.shape[0]), int(value.shape[1])), field_of(value)
     if not hasattr(value, "matvec"):
-        return shape, partial(lazy_product, value, name), partial(lazy_product, value.T, name)
+        forward = partial(lazy_product, value, name)
+        return Functions(shape, forward, partial(lazy_adjoint, value.T, name), dtype)
 
     def adjoint(u: Vector) -> Vector:
         try:
@@ -183,10 +204,10 @@ def _implicit(value: Any, name: str) -> tuple[tuple[int, int], Product, Product]
             pass
         raise TypeError(f"{name} needs its transpose too; give the operator an rmatvec")
 
-    return shape, value.matvec, adjoint
+    return Functions(shape, value.matvec, adjoint, dtype)
 
 
-def _require_rows(shape: tuple[int, int], name: str, rows: int | None, rows_from: str) -> None:
+def require_rows(shape: tuple[int, int], name: str, rows: int | None, rows_from: str) -> None:
     if rows is not None and shape[0] != rows:
         raise ValueError(
             f"{name} is {shape[0]} x {shape[1]} but {rows_from} has {rows} entries; "

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from .. import checks
 from ..blas import EPS, Vector
 from . import matrices
-from .operator import Operator, as_operator, is_operator
+from .operator import Operator, as_operator, is_operator, is_pair
 
 _SINGULAR = "scaling is singular to working precision; for a seminorm use tikhonov with L"
 
@@ -20,8 +20,9 @@ def as_weights(value: Any, rows: int) -> Operator | None:
     """From a number, a vector or an operator. A datum of zero weight is dropped."""
     if value is None:
         return None
-    if (diagonal := _diagonal(value, "weights", rows, invertible=False)) is None:
+    if not is_diagonal(value, "weights", rows):
         return acting_on(value, "weights", rows, "one for each entry of b")
+    diagonal = diagonal_of(value, "weights", rows, invertible=False)
     W = sp.diags_array(diagonal, format="csr")
     return as_operator(W[np.flatnonzero(diagonal)] if diagonal.any() else W, "weights")
 
@@ -33,14 +34,13 @@ def as_unscaling(scaling: Any, inverse: Any, size: int) -> Operator | None:
     name, value = ("scaling", scaling) if inverse is None else ("scaling_inverse", inverse)
     if value is None:
         return None
-    if (diagonal := _diagonal(value, name, size, invertible=True)) is not None:
+    if is_diagonal(value, name, size):
+        diagonal = diagonal_of(value, name, size, invertible=True)
         times = (diagonal if scaling is None else 1 / diagonal).__mul__
         return Operator(name, (size, size), times, times)
     if scaling is not None and is_operator(scaling) and not checks.is_lazy(scaling):
         raise TypeError("scaling must be a vector or a matrix; pass an operator as scaling_inverse")
-    S = as_operator(
-        value, name, rows=size if isinstance(value, tuple | list) and is_operator(value) else None
-    )
+    S = as_operator(value, name, rows=size if is_pair(value) else None)
     if S.shape != (size, size):
         raise ValueError(f"{name} must be {size} x {size}, got shape {S.shape}")
     return S if scaling is None else _inverse(matrices.explicit(scaling, name))
@@ -48,24 +48,30 @@ def as_unscaling(scaling: Any, inverse: Any, size: int) -> Operator | None:
 
 def acting_on(value: Any, name: str, columns: int, reason: str) -> Operator:
     """An operator of any height."""
-    pair = isinstance(value, tuple | list) and is_operator(value)
-    rows = checks.real_array(value[0](np.zeros(columns)), name).size if pair else None
+    rows = checks.real_array(value[0](np.zeros(columns)), name).size if is_pair(value) else None
     operator = as_operator(value, name, rows=rows)
-    if operator.shape[1] != columns:
-        raise ValueError(f"{name} must have {columns} columns, {reason}; got {operator.shape}")
+    require_columns(operator.shape, name, columns, reason)
     return operator
 
 
-def _diagonal(value: Any, name: str, size: int, invertible: bool) -> Vector | None:
-    """The diagonal that a number, or a flat or column vector, stands for; None for a matrix."""
+def require_columns(shape: tuple[int, int], name: str, columns: int, reason: str) -> None:
+    if shape[1] != columns:
+        raise ValueError(f"{name} must have {columns} columns, {reason}; got {shape}")
+
+
+def is_diagonal(value: Any, name: str, size: int) -> bool:
+    """Whether `value` is a number, or a flat or column vector, and so stands for a diagonal."""
     if is_operator(value) and getattr(value, "shape", None) != (size, 1):
-        return None
+        return False
     if hasattr(value, "matvec") or sp.issparse(value := checks.native(value, name)):
-        return None
-    shape = checks.real_array(value, name).shape
-    if len(shape) == 2 and shape != (size, 1):
-        return None
-    diagonal = np.resize(checks.vector(value, name, size if shape else None), size)
+        return False
+    shape = checks.numeric_array(value, name).shape
+    return len(shape) != 2 or shape == (size, 1)
+
+
+def diagonal_of(value: Any, name: str, size: int, invertible: bool) -> Vector:
+    array = checks.real_array(value, name)
+    diagonal = np.resize(checks.vector(array, name, size if array.ndim else None), size)
     if (lowest := diagonal.min()) < 0 or (invertible and lowest == 0):
         demand = "be positive" if invertible else "not be negative"
         raise ValueError(f"{name} must {demand}, got {lowest:g}")
