@@ -1,7 +1,7 @@
 """The grammar of the commands."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -27,6 +27,15 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see '{self.prog} --help')")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    # argparse takes -inf and -1e-3 for options, unless they begin with a space.
+    shielded = [
+        f" {word}" if "--bounds" in words[:k][-2:] and isinstance(_bound(word), float) else word
+        for k, word in enumerate(words)
+    ]
+    return build_parser().parse_args(shielded)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -68,6 +77,14 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def _bound(text: str) -> float | str:
+    """A number, or else the name of a file."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _limits(parser: Any, rtol: float = 1e-6) -> None:
     add = parser.add_argument_group("accuracy and budget").add_argument
     add("--rtol", type=float, default=rtol, help="the relative tolerance (default %(default)g)")
@@ -91,7 +108,7 @@ def _regularisation(parser: Any) -> Any:
     parser.add_argument("--nonnegative", action="store_true", help="require x >= 0")
     group = parser.add_argument_group("amount of regularisation (at most one)")
     choice = group.add_mutually_exclusive_group()
-    choice.add_argument("--rule", choices=list(RULES), help="choose mu (default robust_gcv)")
+    choice.add_argument("--rule", choices=list(RULES), help="choose mu (default auto)")
     choice.add_argument("--multiplier", type=float, metavar="MU", help="the weight of the penalty")
     return choice
 
@@ -132,14 +149,24 @@ def _tikhonov(subparsers: Any) -> None:
         ARRAYS,
         "A.csv b.csv --output x.csv --plot x.png",
         "run.mat:A run.mat:b --noise-norm 0.05 --order 2 --nonnegative",
+        "A.npy spectra.npy --joint --bounds 0 upper.csv",
     )
     add = parser.add_argument
     add("A", help="the file of the matrix")
     add("b", help="the file of the data")
     add("--columns", action="store_true", help="each column of b is a problem, with its own mu")
+    add("--joint", action="store_true", help="as --columns, with one mu for all")
+    add("--real", action="store_true", help="require a real x for complex data")
+    add(
+        "--bounds",
+        nargs=2,
+        type=_bound,
+        metavar=("LOWER", "UPPER"),
+        help="require LOWER <= x <= UPPER; each is a number, inf, -inf or a file",
+    )
     add("--method", choices=["auto", "svd", "krylov", "lstrs"], default="auto")
     add("--prior", metavar="FILE", help="an estimate of x (default 0)")
-    add("--weights", metavar="FILE", help="the diagonal of W (default 1)")
+    add("--weights", metavar="FILE", help="the diagonal of W (default 1); where 0, b may be NaN")
     choice = _regularisation(parser)
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")

@@ -20,6 +20,7 @@ from .._study.comparison import METHODS
 from . import figures
 from .files.images import write_picture
 from .files.read import read_columns, read_image, read_matrix, read_system, read_vector
+from .files.spelling import INFINITY, NAN
 from .files.write import PICTURES, write_array, write_records
 from .problems import chosen_problem
 from .progress import StatusLine
@@ -65,13 +66,23 @@ def compare(args: Namespace, progress: StatusLine) -> Report:
 
 def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     """Regularise Ax = b: minimise |W(Ax - b)|^2 + mu |L(x - prior)|^2."""
-    A = read_matrix(args.A, "A", args.decimal)
-    b = (read_columns if args.columns else read_vector)(args.b, "b", A.shape[0], args.decimal)
+    A = read_matrix(args.A, "A", args.decimal, real=False)
+    (m, n), read = A.shape, read_columns if args.columns or args.joint else read_vector
+    b = read(args.b, "b", m, args.decimal, real=False, special=NAN if args.weights else None)
     options = _given(args, "radius", "noise_norm", "method")
-    for name, length in zip(("weights", "prior"), A.shape, strict=True):
-        if (source := getattr(args, name)) is not None:
-            options[name] = read_vector(source, name, length, args.decimal)
-    result = _regularise(A, b, (A.shape[1],), args, progress, options)
+    options |= {name: True for name in ("real", "joint") if getattr(args, name)}
+    if args.weights is not None:
+        options["weights"] = read_vector(args.weights, "weights", m, args.decimal)
+    if args.prior is not None:
+        options["prior"] = read_vector(args.prior, "prior", n, args.decimal, real=False)
+    if args.bounds is not None:
+        options["bounds"] = tuple(
+            read_vector(bound, name, n, args.decimal, special=INFINITY)
+            if isinstance(bound, str)
+            else bound
+            for name, bound in zip(("lower", "upper"), args.bounds, strict=True)
+        )
+    result = _regularise(A, b, (n,), args, progress, options)
     return _solved(result, args, partial(figures.regularised, result, f"{args.A} and {args.b}"))
 
 

@@ -43,7 +43,9 @@ def solved(results: Result | Comparison, title: str) -> Any:
 
 def regularised(result: TikhonovResult, title: str) -> Any:
     plot, figure, *axes = _page(title, 1 if result.curve is None else 3, (4.6, 4.2))
-    for draw, ax in zip((plot.solution, plot.l_curve, plot.rule_curve), axes, strict=False):
+    parts = {"real part": result.x.real, "imaginary part": result.x.imag}
+    plot.solution(parts if result.x.dtype.kind == "c" else result, ax=axes[0])
+    for draw, ax in zip((plot.l_curve, plot.rule_curve), axes[1:], strict=False):
         draw(result, ax=ax)
     return figure
 

@@ -10,7 +10,7 @@ from enum import IntEnum
 from functools import partial
 from pathlib import Path
 
-from .arguments import build_parser
+from .arguments import parse
 from .commands import Report
 from .files.read import locate
 from .files.write import FIGURES, Writer, as_json, check_target, write_all
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # messages hold symbols that a code page may lack
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _run(build_parser().parse_args(argv))
+        return _run(parse(sys.argv[1:] if argv is None else argv))
     except SystemExit as request:  # --help and --version
         return int(request.code or 0)
     except (ValueError, TypeError, OSError) as error:
@@ -76,7 +76,8 @@ def _run(args: Namespace) -> Exit:
 def _check_targets(args: Namespace) -> None:
     if getattr(args, "image", None) and args.output is None:
         args.output = Path(f"{locate(args.image)[0].stem}-deblurred.png")
-    sources = filter(None, (getattr(args, name, None) for name in _INPUTS))
+    given = [getattr(args, name, None) for name in _INPUTS] + (getattr(args, "bounds", None) or [])
+    sources = [source for source in given if source and isinstance(source, str)]
     taken = {_identity(locate(source)[0]): "an input" for source in sources}
     for option, path, suffixes in (
         ("--output", args.output, args.formats),

@@ -18,8 +18,6 @@ _PRECISIONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 
 def real_array(value: Any, name: str) -> Vector:
     """`value` as float64 of any shape. It may share memory with `value`: do not write to it."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value
     array = numeric_array(value, name, "real numbers")
     refuse_complex(array.dtype, name)
     return array
@@ -27,6 +25,8 @@ def real_array(value: Any, name: str) -> Vector:
 
 def numeric_array(value: Any, name: str, content: str = "numbers") -> Any:
     """As `real_array`, but complex input becomes complex128."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     plain = native(value, name)
     if sp.issparse(plain):
         return numeric_sparse(plain).toarray()
@@ -133,10 +133,10 @@ def precision(value: Any) -> float:
 
 
 def refuse_complex(dtype: Any, name: str) -> None:
-    if dtype is not None and np.dtype(dtype).kind == "c":
+    if np.dtype(dtype).kind == "c":
         raise TypeError(
             f"{name} is complex, but must be real here; only tikhonov, lstr, lsrt and l2rt solve "
-            "complex problems, and an operator tells them so by its dtype"
+            "complex problems"
         )
 
 

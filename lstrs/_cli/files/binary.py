@@ -30,7 +30,7 @@ def _check_npy_header(stream: IO[bytes]) -> None:
             "it holds pickled objects, which are never loaded; save numbers with numpy.save, "
             "or a sparse matrix with scipy.sparse.save_npz"
         )
-    require_dense(shape)
+    require_dense(shape, dtype.kind == "c")
 
 
 def read_npz(stream: IO[bytes], name: str | None) -> Any:
@@ -78,8 +78,18 @@ def read_hdf5(stream: IO[bytes], name: str | None) -> Any:
             return np.empty(0)
         if "MATLAB_sparse" in item.attrs:
             return _sparse_group(item)
-        require_dense(item.shape)
-        return item[()].T if "MATLAB_class" in item.attrs else item[()]
+        require_dense(item.shape, item.dtype.kind in "cV")
+        return _entries(item).T if "MATLAB_class" in item.attrs else _entries(item)
+
+
+def _entries(dataset: Any) -> Any:
+    """MATLAB stores a complex number as a record of two fields."""
+    stored = dataset[()]
+    if dataset.dtype.names != ("real", "imag"):
+        return stored
+    entries = np.empty(stored.shape, complex)
+    entries.real, entries.imag = stored["real"], stored["imag"]
+    return entries
 
 
 def _sparse_group(group: Any) -> Any:
@@ -88,7 +98,7 @@ def _sparse_group(group: Any) -> Any:
     if "data" not in group:
         return sp.csc_array(shape)
     rows, starts = (group[part][()].astype(np.int64) for part in ("ir", "jc"))
-    return sp.csc_array((group["data"][()], rows, starts), shape=shape)
+    return sp.csc_array((_entries(group["data"]), rows, starts), shape=shape)
 
 
 def _pick(names: Collection[str], name: str | None) -> str:

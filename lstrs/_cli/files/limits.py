@@ -9,8 +9,8 @@ MATRIX_FREE = "from Python, pass a matrix-free operator or a Dask array"
 _WORK_VECTORS = 8  # no solver gets by with fewer
 
 
-def require_dense(shape: Sequence[int]) -> None:
-    size = 8.0 * math.prod(map(int, shape))
+def require_dense(shape: Sequence[int], is_complex: bool = False) -> None:
+    size = (16.0 if is_complex else 8.0) * math.prod(map(int, shape))
     require_memory(size, f"a dense {in_words(shape)} array", f"store it sparse or, {MATRIX_FREE}")
 
 

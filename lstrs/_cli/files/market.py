@@ -13,7 +13,7 @@ from .limits import require_dense, require_sparse
 from .table import LineError
 
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_VALUE = {"real": [_REAL], "double": [_REAL], "integer": [r"[-+]?\d+"], "pattern": []}
+_NUMBERS_IN_VALUE = {"real": 1, "double": 1, "integer": 1, "complex": 2, "pattern": 0}
 _BANNER = re.compile(r"\s*%%?MatrixMarket +matrix +(array|coordinate) +(\w+) +([\w-]+)", re.I)
 _SIZES = re.compile(r"^[ \t]*[^%\s].*", re.M)
 
@@ -22,20 +22,23 @@ def is_market(text: str) -> bool:
     return text[:200].lstrip("% \t\n").lower().startswith("matrixmarket")
 
 
-def parse_market(text: str) -> Any:
+def parse_market(text: str, special: str | None = None) -> Any:
+    """`special` is the pattern of the values that are allowed though not finite."""
     banner = _BANNER.match(text.replace("\t", " ", 200))
     sizes = _SIZES.search(text)
     if not banner or not sizes:
         raise ValueError("it lacks the banner '%%MatrixMarket matrix ...' or the line of sizes")
     layout, field, symmetry = map(str.lower, banner.groups())
-    if field not in _VALUE:
-        raise ValueError(f"its entries are {field}, and only real ones are supported")
+    if field not in _NUMBERS_IN_VALUE:
+        raise ValueError(f"its entries are {field}, not real, complex, integer or pattern")
     line = text.count("\n", 0, sizes.start()) + 1
-    shape = _checked_sizes(sizes[0].split(), layout, line)
+    shape = _checked_sizes(sizes[0].split(), layout, field, line)
     body = re.sub(r"%.*", "", text[sizes.end() :])
     for odd, plain in ("de", "De", ",."):
         body = body.replace(odd, plain)
-    fields = [r"\d+", r"\d+"] * (layout == "coordinate") + _VALUE[field]
+    real = f"(?:{_REAL}|{special})" if special else _REAL
+    numbers = [r"[-+]?\d+" if field == "integer" else real] * _NUMBERS_IN_VALUE[field]
+    fields = [r"\d+", r"\d+"] * (layout == "coordinate") + numbers
     entry = r"[ \t]+".join(fields)
     if fault := re.search(rf"^(?![ \t]*(?:{entry}[ \t]*)?$)", body, re.M | re.ASCII):
         line += body.count("\n", 0, fault.start())
@@ -46,7 +49,10 @@ def parse_market(text: str) -> Any:
     # The padding keeps the line numbers in SciPy's messages right.
     head = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n" + "%\n" * (line - 2)
     body = re.sub(r"(?<!e)(?<!E)\+", "", body) if "+" in body else body
-    return scipy.io.mmread(io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode()))
+    matrix = scipy.io.mmread(io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode()))
+    if symmetry == "hermitian" and matrix.diagonal().imag.any():
+        raise ValueError("a hermitian matrix has a real diagonal; write 'symmetric' if it is that")
+    return matrix
 
 
 def _require_triangle(body: str, sizes: list[int], symmetry: str, line: int) -> None:
@@ -56,7 +62,7 @@ def _require_triangle(body: str, sizes: list[int], symmetry: str, line: int) -> 
         raise LineError(line, f"a {symmetry} matrix must be square, not {n} x {sizes[1]}")
     if len(sizes) == 2:
         wanted = n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2
-        if (found := len(body.split())) != wanted:
+        if (found := len(re.findall(r"(?m)^[ \t]*\S", body))) != wanted:
             raise LineError(line, f"a triangle of order {n} has {wanted} entries, not {found}")
     elif body.strip():
         i, j = np.loadtxt(io.StringIO(body), dtype=np.int64, usecols=(0, 1), ndmin=2).T
@@ -69,7 +75,7 @@ def _require_triangle(body: str, sizes: list[int], symmetry: str, line: int) -> 
             )
 
 
-def _checked_sizes(words: list[str], layout: str, line: int) -> list[int]:
+def _checked_sizes(words: list[str], layout: str, field: str, line: int) -> list[int]:
     expected = 3 if layout == "coordinate" else 2
     if len(words) != expected or not all(word.isdecimal() for word in words):
         raise LineError(line, f"expected {expected} sizes, found {' '.join(words)[:60]!r}")
@@ -79,5 +85,5 @@ def _checked_sizes(words: list[str], layout: str, line: int) -> list[int]:
     if layout == "coordinate":
         require_sparse(sizes[:2], sizes[2])
     else:
-        require_dense(sizes)
+        require_dense(sizes, field == "complex")
     return sizes

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +21,7 @@ from . import binary
 from .images import Picture, from_values, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
-from .spelling import decode
+from .spelling import NAN, decode
 from .table import Hints, LineError, parse_table
 
 _PICTURE = re.compile(
@@ -31,20 +32,28 @@ _CHUNK = 2**26
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
-def read_matrix(source: str, name: str, decimal: str | None = None) -> Any:
-    """The finite real matrix in `source`, which is FILE or FILE:VARIABLE; dense or CSR.
+def read_matrix(source: str, name: str, decimal: str | None = None, *, real: bool = True) -> Any:
+    """The finite matrix in `source`, which is FILE or FILE:VARIABLE; dense or CSR.
 
     `decimal` is "point" or "comma" if the user has said so. A matrix called H must be symmetric.
     """
-    check = matrices.symmetric if name == "H" else matrices.explicit
+    check = matrices.symmetric if name == "H" else partial(matrices.explicit, real=real)
     with _blaming(source):
         return check(_numbers(_load(source, None, decimal)), name)
 
 
-def read_vector(source: str, name: str, length: int, decimal: str | None = None) -> Vector:
-    """The row or column of `length` finite numbers in `source`."""
+def read_vector(
+    source: str,
+    name: str,
+    length: int,
+    decimal: str | None = None,
+    *,
+    real: bool = True,
+    special: str | None = None,
+) -> Vector:
+    """The row or column of `length` numbers in `source`: finite, or `special` (NAN, INFINITY)."""
     with _blaming(source):
-        value = _numbers(_load(source, length, decimal))
+        value = _numbers(_load(source, length, decimal, special))
         if sum(size > 1 for size in value.shape) > 1:
             raise ValueError(
                 f"{name} must be one row or column of {length} numbers, not a "
@@ -55,15 +64,32 @@ def read_vector(source: str, name: str, length: int, decimal: str | None = None)
         if np.prod(value.shape) != length:
             size = np.prod(value.shape, dtype=int)
             raise ValueError(f"{name} has {size} entries, but the matrix calls for {length}")
-        return checks.vector(value, name)
+        return _entries(value, name, real, special).ravel()
 
 
-def read_columns(source: str, name: str, length: int, decimal: str | None = None) -> Matrix:
-    """The columns of `length` finite numbers in `source`."""
-    table = checks.real_array(read_matrix(source, name, decimal), name)
-    if len(table) != length:
-        raise ValueError(f"{source}: {name} has {len(table)} rows, but the matrix has {length}")
-    return table
+def read_columns(
+    source: str,
+    name: str,
+    length: int,
+    decimal: str | None = None,
+    *,
+    real: bool = True,
+    special: str | None = None,
+) -> Matrix:
+    """The columns of `length` such numbers in `source`."""
+    with _blaming(source):
+        value = _numbers(_load(source, None, decimal, special))
+        table = _entries(matrices.converted(value, name, real=real), name, real, special)
+        if len(table) != length:
+            raise ValueError(f"{name} has {len(table)} rows, but the matrix has {length}")
+        return table
+
+
+def _entries(value: Any, name: str, real: bool, special: str | None) -> Any:
+    array = checks.real_array(value, name) if real else checks.numeric_array(value, name)
+    excused = np.isnan if special == NAN else np.isinf
+    checks.require_finite(np.where(excused(array), 0.0, array) if special else array, name)
+    return array
 
 
 def read_system(sources: dict[str, str], decimal: str | None = None) -> tuple[Any, Vector]:
@@ -108,19 +134,19 @@ def _blaming(source: str) -> Iterator[None]:
         raise ValueError(f"{source}: {cause}") from error
 
 
-def _load(source: str, length: int | None, decimal: str | None) -> Any:
+def _load(source: str, length: int | None, decimal: str | None, special: str | None = None) -> Any:
     def note(message: str) -> None:
         warnings.warn(f"{source}: {message}", stacklevel=1)
 
     path, name = locate(source)
     with path.open("rb") as file:
-        value = _parse(_seekable(file), path, Hints(note, name, length, _MARKS[decimal]))
+        value = _parse(_seekable(file), path, Hints(note, name, length, _MARKS[decimal], special))
     if sp.issparse(value):
         require_sparse(value.shape, value.nnz)
         if hasattr(value, "check_format"):  # products trust the indices
             value.check_format(full_check=True)
     elif isinstance(value, np.ndarray) and value.dtype.names:
-        raise ValueError(f"its entries have the fields {value.dtype.names}, not one real number")
+        raise ValueError(f"its entries have the fields {value.dtype.names}, not one number")
     return value
 
 
@@ -165,7 +191,7 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
     require_memory(_TEXT_OVERHEAD * size, "reading it as text", f"use .npy or, {MATRIX_FREE}")
     text = decode(stream.read())
     if is_market(text) or suffixes.endswith(".mtx"):
-        return _unnamed(parse_market(text), hints)
+        return _unnamed(parse_market(text, hints.special), hints)
     return parse_table(text, hints)
 
 

@@ -28,6 +28,7 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|missing|[-?.*]+|#\S+", re.I)
+NAN, INFINITY = r"(?i:[+-]?nan)", r"(?i:[+-]?inf(?:inity)?)"
 _DATE = re.compile(r"\d+([-/.])\d+\1\d\d+(T.*)?|\d+:\d+.*")
 
 
@@ -67,8 +68,10 @@ def is_entry(cell: str) -> bool:
     return bool(mistyped or _MISSING.fullmatch(cell)) or is_number(cell)
 
 
-def to_float(cell: str, decimal: str) -> float:
-    """The value of a cell whose decimal mark is `decimal`."""
+def to_float(cell: str, decimal: str, special: str | None = None) -> float:
+    """The value of a cell whose decimal mark is `decimal`. `special` allows NAN or INFINITY."""
+    if special and re.fullmatch(special, cell):
+        return float(cell)
     if not cell:
         raise ValueError("a value is missing")
     match = _NUMBER[decimal].fullmatch(cell)

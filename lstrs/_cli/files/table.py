@@ -47,12 +47,14 @@ class Hints:
 
     `name` picks a variable or a column, `length` is the number of entries if a vector is wanted,
     `decimal` is the decimal mark if the user gave one, and `note` reports an inference.
+    `special` is the pattern of the values that are allowed though not finite.
     """
 
     note: Callable[[str], None]
     name: str | None = None
     length: int | None = None
     decimal: str | None = None
+    special: str | None = None
 
 
 def parse_table(text: str, hints: Hints) -> Matrix:
@@ -61,7 +63,7 @@ def parse_table(text: str, hints: Hints) -> Matrix:
     lines = _content(text)
     separator = _separator(lines, hints)
     rows = [TableRow(number, _split(line, separator, number)) for number, line in lines.items()]
-    first = next((row.line for row in rows if _is_numeric(row.cells)), 0)
+    first = next((row.line for row in rows if _is_numeric(row.cells, hints)), 0)
     gaps = {k for k, line in lines.items() if k > first and line == '""'}  # in a single column
     rows = [row for row in rows if any(row.cells) or row.line in gaps]
     if hints.name is not None:
@@ -71,7 +73,7 @@ def parse_table(text: str, hints: Hints) -> Matrix:
         rows = _without_index(header, _without_margins(header, rows, hints), hints)
     _require_rectangle(rows)
     decimal = hints.decimal or _decimal_mark(rows, separator, hints)
-    table = np.array([_values(row, decimal) for row in rows])
+    table = np.array([_values(row, decimal, hints.special) for row in rows])
     if hints.length not in (None, table.size) and 1 in table.shape:
         where = f"its {table.size} numbers start here"
         raise LineError(rows[0].line, f"{where}, but the matrix calls for {hints.length}")
@@ -173,7 +175,7 @@ def _split_header(
     rows: list[TableRow], separator: str, hints: Hints
 ) -> tuple[list[str], list[TableRow]]:
     """The last line above the numbers, and the rows from there on."""
-    start = next((k for k, row in enumerate(rows) if _is_numeric(row.cells)), None)
+    start = next((k for k, row in enumerate(rows) if _is_numeric(row.cells, hints)), None)
     if start is None:
         start = next((k for k, row in enumerate(rows) if any(map(is_entry, row.cells))), None)
     if start is None:
@@ -185,9 +187,11 @@ def _split_header(
     return rows[start - 1].cells if start else [], rows[start:]
 
 
-def _is_numeric(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return bool(filled) and all(map(is_number, filled))
+def _is_numeric(cells: list[str], hints: Hints) -> bool:
+    filled, special = [cell for cell in cells if cell], hints.special
+    return bool(filled) and all(
+        is_number(c) or (special and re.fullmatch(special, c)) for c in filled
+    )
 
 
 def _is_damaged(row: TableRow, below: TableRow, separator: str) -> bool:
@@ -283,7 +287,7 @@ def _decimal_mark(rows: list[TableRow], separator: str, hints: Hints) -> str:
     return ","
 
 
-def _values(row: TableRow, decimal: str) -> list[float] | Matrix:
+def _values(row: TableRow, decimal: str, special: str | None) -> list[float] | Matrix:
     if decimal == "." and _PLAIN.fullmatch("".join(row.cells)):
         with suppress(ValueError):
             values = np.array(row.cells, dtype=float)
@@ -292,7 +296,7 @@ def _values(row: TableRow, decimal: str) -> list[float] | Matrix:
     converted = []
     for column, cell in enumerate(row.cells, 1):
         try:
-            converted.append(to_float(cell, decimal))
+            converted.append(to_float(cell, decimal, special))
         except ValueError as error:
             raise LineError(row.line, f"{error} (column {column})") from None
     return converted

@@ -64,7 +64,10 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
 
 
 def write_array(stream: IO[bytes], x: Matrix, suffix: str) -> None:
-    """Write x without loss; outside .npy, a vector is a column."""
+    """Write x without loss; outside .npy, a vector is a column.
+
+    In text, each complex column becomes two: its real part, then its imaginary part.
+    """
     table = x[:, None] if x.ndim == 1 else x
     if suffix == ".npy":
         np.save(stream, x)
@@ -73,6 +76,8 @@ def write_array(stream: IO[bytes], x: Matrix, suffix: str) -> None:
     elif suffix == ".mtx":
         scipy.io.mmwrite(stream, table, precision=17)
     else:
+        if np.iscomplexobj(table):
+            table = np.ascontiguousarray(table).view(float)
         separator = "," if suffix == ".csv" else " "
         stream.writelines(f"{separator.join(map(repr, row))}\n".encode() for row in table.tolist())
 
@@ -100,13 +105,18 @@ def _inert(value: Any) -> Any:
 
 
 def as_json(record: Record) -> str:
-    """Strict JSON, in which a number that is not finite is null."""
+    """Strict JSON, in which a number that is not finite is null.
+
+    A complex array is an object with the two arrays "real" and "imag".
+    """
     return json.dumps(_plain(record), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        value = (
+            {"real": value.real, "imag": value.imag} if np.iscomplexobj(value) else value.tolist()
+        )
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

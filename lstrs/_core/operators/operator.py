@@ -150,7 +150,12 @@ def as_symmetric(
 
 def checked_product(value: Any, name: str, size: int) -> Vector:
     """A private float64 copy of what a user's product returned."""
-    out = checks.real_array(value, f"the product with {name}").flatten()
+    out = checks.numeric_array(value, f"the product with {name}").flatten()
+    if out.dtype.kind == "c":
+        raise TypeError(
+            f"the product with {name} is complex, but the problem is real; for tikhonov, lstr, "
+            "lsrt or l2rt, give the operator a complex dtype or pass a complex b"
+        )
     if out.size != size:
         raise ValueError(f"the product with {name} must have {size} entries, got {out.size}")
     if not all_finite(out):

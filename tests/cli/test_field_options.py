@@ -1,0 +1,118 @@
+"""The commands on complex data, bounds, gaps and several columns."""
+
+import json
+import shlex
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear
+
+import lstrs
+from lstrs._cli import main
+
+RNG = np.random.default_rng(0)
+C, Z = RNG.standard_normal((12, 5, 2)) @ [1, 1j], RNG.standard_normal((12, 2)) @ [1, 1j]
+A, B = C.real, Z.real
+H, G = C.conj().T @ C + 2 * np.eye(5), C.conj().T @ Z
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, value in {"C": C, "z": Z, "A": A, "b": B, "H": H, "g": G}.items():
+        np.save(name, value)
+
+    def run(command, code=0):
+        returned = main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert returned == code, printed.err
+        return printed.err if code else printed.out
+
+    return run
+
+
+def solution(run, options):
+    return json.loads(run(f"tikhonov {options} --json"))["x"]
+
+
+def test_a_complex_solution(run, tmp_path):
+    x, given = np.linalg.solve(H, G), "C.npy z.npy --multiplier 2"
+    parts = solution(run, given)
+    assert_allclose([parts["real"], parts["imag"]], [x.real, x.imag], atol=1e-6)
+    shown = run(f"tikhonov {given}").splitlines()[-1].split()[1:]
+    assert_allclose(list(map(complex, shown)), x, atol=1e-6)
+    run(f"tikhonov {given} --output x.txt --plot x.png")
+    assert_allclose(np.loadtxt("x.txt") @ [1, 1j], x, atol=1e-6)
+    assert (tmp_path / "x.png").stat().st_size
+
+
+def test_a_complex_prior(run):
+    np.save("prior", prior := np.arange(5) * 1j)
+    run("tikhonov C.npy z.npy --multiplier 2 --prior prior.npy -o x.npy")
+    assert_allclose(np.load("x.npy"), np.linalg.solve(H, G + 2 * prior), atol=1e-6)
+
+
+def test_a_real_solution(run):
+    x = solution(run, "C.npy z.npy --multiplier 2 --real")
+    assert_allclose(x, np.linalg.solve(H.real, G.real), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("words", "bounds"),
+    [
+        ("-1e-3 inf", (-1e-3, np.inf)),
+        ("-inf -0.01", (-np.inf, -0.01)),
+        ("low.txt 0.1", ([-np.inf, 0, 0, -0.1, -np.inf], 0.1)),
+    ],
+)
+def test_bounds(words, bounds, run):
+    np.savetxt("low.txt", np.broadcast_to(bounds[0], 5))
+    x = lsq_linear(np.r_[A, np.eye(5)], np.r_[B, np.zeros(5)], bounds, "bvls").x
+    assert_allclose(solution(run, f"A.npy b.npy --multiplier 1 --bounds {words}"), x, atol=1e-6)
+
+
+def test_one_multiplier_for_all_columns(run):
+    np.save("B", data := A @ np.ones((5, 2)) + np.c_[0.1 * B, Z.imag])
+    report = json.loads(run("tikhonov A.npy B.npy --joint --json"))
+    assert len(np.unique(report["multiplier"])) == 1
+    assert_allclose(report["x"], lstrs.tikhonov(A, data, joint=True).x, atol=1e-5)
+
+
+def test_gaps(run):
+    seen = np.arange(12) % 5 != 0
+    np.savetxt("gaps.txt", np.where(seen, B, np.nan))
+    np.save("w", seen)
+    np.save("ones", np.ones(12))
+    x = np.linalg.solve(A[seen].T @ A[seen] + np.eye(5), A[seen].T @ B[seen])
+    assert_allclose(solution(run, "A.npy gaps.txt --multiplier 1 --weights w.npy"), x, atol=1e-6)
+    assert "weight" in run("tikhonov A.npy gaps.txt --weights ones.npy", 2)
+    assert "gaps.txt, line 1" in run("tikhonov A.npy gaps.txt", 2)
+
+
+def test_a_file_of_bounds_is_not_overwritten(run):
+    np.save("low", np.zeros(5))
+    assert "overwrite an input" in run("tikhonov A.npy b.npy --bounds low.npy 1 -o low.npy", 2)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve H.npy g.npy --radius 1", "H.npy: H is complex"),
+        ("diagnose H.npy g.npy --radius 1", "H.npy: H is complex"),
+        ("compare --matrix A.npy --rhs z.npy --radius 1", "z.npy: b is complex"),
+        ("deblur C.npy --sigma 1", "C.npy: it is complex"),
+        ("tikhonov A.npy b.npy --bounds g.npy 1", "g.npy: lower is complex"),
+    ],
+)
+def test_complex_files_are_refused_elsewhere(command, message, run):
+    assert message in run(command, 2)
+
+
+def test_a_periodic_blur_is_undone(run):
+    image, psf = np.random.default_rng(1).random((8, 9)), np.array([[0, 0.1], [0.2, 0.7]])
+    np.save("psf", psf)
+    np.save("seen", scipy.ndimage.convolve(image, psf, mode="wrap"))
+    run("deblur seen.npy --psf psf.npy --boundary periodic --multiplier 1e-9 -o x.npy")
+    assert_allclose(np.load("x.npy"), image, atol=1e-4)
