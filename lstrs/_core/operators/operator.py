@@ -150,7 +150,7 @@ def as_symmetric(
 
 def checked_product(value: Any, name: str, size: int) -> Vector:
     """A private float64 copy of what a user's product returned."""
-    out = checks.numeric_array(value, f"the product with {name}").flatten()
+    out = checks.numeric_array(value, f"the product with {name}", "real numbers").flatten()
     if out.dtype.kind == "c":
         raise TypeError(
             f"the product with {name} is complex, but the problem is real; for tikhonov, lstr, "
