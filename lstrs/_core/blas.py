@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dgeqrf, dorgqr
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 EPS = float(np.finfo(float).eps)
 ROUNDING = 500 * EPS

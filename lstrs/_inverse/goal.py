@@ -1,6 +1,7 @@
 """What fixes the multiplier, and what a method hands back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +12,14 @@ from .._core.blas import Vector
 from .._core.result import Status
 from .._multiplier.search import HIGHEST, Search
 from .._multiplier.targets import Ball, Misfit
+from .rules.choice import Choice
 from .rules.criteria import RULES, Rule
-from .rules.path import SolutionPath
+from .rules.path import CurvePoint, SolutionPath
 from .rules.survey import Survey
+
+
+class Unsuitable(Exception):
+    """A method has found that another would serve this problem better."""
 
 
 class Found(NamedTuple):
@@ -26,6 +32,11 @@ class Found(NamedTuple):
     interior_optimum: bool = True
     ambiguous: bool = False  # whether A and L share a null vector
     slope: float = 0.0  # ‖Aᵀ(b − A·prior)‖, if the method has it
+    remarks: tuple[str, ...] = ()  # a rule's doubts
+
+    @classmethod
+    def of(cls, choice: Choice, x: Vector) -> "Found":
+        return cls(x, choice.multiplier, choice.survey, None, choice.inside, remarks=choice.remarks)
 
     @property
     def status(self) -> Status:
@@ -53,24 +64,33 @@ class Goal:
             return self.value >= misfit
         return (self.kind, self.value) in (("radius", 0), ("multiplier", math.inf))
 
+    def without_gradient(self, x: Vector, limit: bool) -> Found:
+        """x is the answer in the limit μ → ∞; or at every μ, for want of a gradient."""
+        free = math.inf if limit or self.rule else 0.0
+        mu = self.value if self.kind == "multiplier" else free
+        return Found(x, mu, interior_optimum=self.rule is None)
+
     def multiplier(
         self,
         path: SolutionPath,
         guess: float = 0.0,
         tolerance: float = 1e-14,
-        span: tuple[float, float] = (1e-34, 1e300),
         step: float = math.log(10),
+        point: Callable[[float], CurvePoint] | None = None,
     ) -> float:
-        """The μ that meets a goal other than a rule; 0 or ∞ if it lies beyond span·scale.
+        """The μ that meets a goal other than a rule; 0 or ∞ if it lies beyond the path's span.
 
         `tolerance` and the first `step` from the guess are in ln μ. The answer errs on the side
-        where the bound holds.
+        where the bound holds. `point` stands in for the path's own.
         """
         if self.kind == "multiplier":
             return self.value
         target, side = (Ball(self.value), 1) if self.kind == "radius" else (Misfit(self.value), -1)
-        low, high = max(span[0] * path.scale, 1 / HIGHEST), min(span[1] * path.scale, HIGHEST)
-        search = Search(path.point, target, low, high, tolerance, side, step)
+        low, high = (
+            max(path.span[0] * path.scale, 1 / HIGHEST),
+            min(path.span[1] * path.scale, HIGHEST),
+        )
+        search = Search(point or path.point, target, low, high, tolerance, side, step)
         search.run(guess if 0 < guess < math.inf else path.scale)
         return 0.0 if search.high == low else math.inf if search.low == high else search.mu
 
@@ -81,7 +101,7 @@ def goals(count: int, rule: str | None, **values: Any) -> list[Goal]:
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each fix the multiplier; give only one of them")
     if given in ([], ["rule"]):
-        return [Goal(checks.choice("robust_gcv" if rule is None else rule, "rule", RULES))] * count
+        return [Goal(checks.choice("auto" if rule is None else rule, "rule", RULES))] * count
     kind = given[0]
     value = checks.native(values[kind], kind)
     each = list(np.ravel(value)) if np.ndim(value) else [value] * count

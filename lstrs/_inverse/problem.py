@@ -1,22 +1,27 @@
-"""The problem min ‖W(Ax − b)‖² + μ‖L(x − prior)‖², checked, and with W folded into A and b."""
+"""The problem min ‖W(Ax − b)‖² + μ‖L(x − prior)‖² within bounds, with W folded into A and b."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core import checks
 from .._core.blas import Matrix, Vector, norm
 from .._core.decomposition import COPIES
 from .._core.monitor import Interrupted, Monitor
-from .._core.operators import Operator, as_operator, is_operator
+from .._core.norms import column_norms
+from .._core.operators import Operator
 from .._core.operators.adjoint import watched
+from .._core.operators.convolution import Kernel
 from .._core.operators.structured import Kronecker
-from .._core.operators.weights import acting_on, as_weights
 from .._core.result import Status
 
 _RANGE = 1e153
+_PROBES = 6  # for the norms of an operator's columns, to within a factor of two or three
+_UNEVEN = 30.0  # the ratio of a column's norm to the median that calls for scaling
 
 
 @dataclass(frozen=True)
@@ -34,55 +39,185 @@ class Resources:
     futile_growth: float = math.inf
 
 
+class Box(NamedTuple):
+    lower: Vector
+    upper: Vector
+
+    def inwards(self, x: Vector, descent: Vector) -> Vector:
+        """The part of a direction that the bounds allow at x."""
+        return np.where(np.where(descent > 0, x < self.upper, x > self.lower), descent, 0.0)
+
+
 class InverseProblem:
-    """`A` and `data` are weighted. `L` is None for the identity; `L_norm` estimates its norm."""
+    """What right-hand sides with the same weights share. `A` is weighted.
+
+    `given` is the user's A, of which `plain` is the counted form. `L` is None for the identity,
+    and `L_norm` estimates its norm. The data hold `channels` interleaved series.
+    """
+
+    box: Box
 
     def __init__(
-        self, A: Any, b: Any, L: Any, prior: Any, weights: Any, options: Resources, workers: int
+        self,
+        given: Any,
+        plain: Operator,
+        W: Operator | None,
+        L: Operator | None,
+        box: Box | None,
+        options: Resources,
+        channels: int,
     ) -> None:
-        self.data, self.monitor = _columns(b, "b"), options.monitor
-        rows, rng = len(self.data[0]), checks.generator(options.seed)
-        self.A = self._plain = as_operator(
-            A, "A", rows=rows, monitor=options.monitor, workers=workers
+        self.monitor, self.channels, self._rng = (
+            options.monitor,
+            channels,
+            checks.generator(options.seed),
         )
-        n = self.A.shape[1]
-        self.kronecker = A if isinstance(A, Kronecker) and weights is None else None
-        self.explicit = self.A.matrix is not None
-        if not is_operator(weights) and np.shape(weights) == (1, rows):  # a row, like b
-            weights = checks.vector(weights, "weights")
-        self._W = W = as_weights(weights, rows)
+        self.A, self._plain, self.W, self.L, self.literal = plain, plain, W, L, plain.literal
+        self.bounded = box is not None
+        if box is not None:
+            self.box = box
+        self.kronecker = given if isinstance(given, Kronecker) and W is None else None
+        self.kernel: Any = (
+            given.kernel if isinstance(getattr(given, "kernel", None), Kernel) else None
+        )
         if W is not None:
-            plain = self._plain
             self.A = Operator(
                 "A",
-                (W.shape[0], n),
+                (W.shape[0], plain.shape[1]),
                 lambda v: W.apply(plain.apply(v)),
                 lambda u: plain.apply_transpose(W.apply_transpose(u)),
             )
-            self.data = [W.apply(column) for column in self.data]
-        self.L = None if L is None else acting_on(L, "L", n, "as A has")
         # Only a transpose that the user wrote can be wrong.
-        probes = rng.spawn(1)[0]
-        if not (self.explicit or isinstance(A, Kronecker)) or (W and W.matrix is None):
-            self.A = watched(self.A, options.monitor, probes)
-        if self.L is not None and self.L.matrix is None:
-            self.L = watched(self.L, options.monitor, probes)
-        self.literal = self._plain.literal
-        self.L_norm = 1.0 if self.L is None else gain(self.L, rng)
+        ours = plain.matrix is not None or self.kernel is not None or isinstance(given, Kronecker)
+        probes = self._rng.spawn(1)[0]
+        if not ours or (W and W.matrix is None):
+            self.A = watched(self.A, self.monitor, probes)
+        if L is not None and L.matrix is None:
+            self.L = watched(L, self.monitor, probes)
+        self.L_norm = 1.0 if self.L is None else gain(self.L, self._rng)
         if not self.L_norm:
             raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
-        self.priors = _priors(prior, n, len(self.data))
 
     def penalised(self, x: Vector) -> Vector:
         return x.copy() if self.L is None else self.L.apply(x)
 
-    def penalised_transpose(self, y: Vector) -> Vector:
-        return y.copy() if self.L is None else self.L.apply_transpose(y)
+    def stiffness(self, x: Vector) -> Vector:
+        """LᵀLx."""
+        return x.copy() if self.L is None else self.L.apply_transpose(self.L.apply(x))
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The weighted A, if it and W are explicit."""
+        A, W = self._plain.matrix, self.W
+        return A if A is None or W is None else None if W.matrix is None else W.matrix @ A
+
+    @property
+    def explicit(self) -> bool:
+        return self._plain.matrix is not None
 
     def dense(self) -> Matrix:
         """The weighted A as an array."""
-        A = self._plain.dense("method='svd'", "use method='krylov'", COPIES)
-        return A if self._W is None else np.column_stack([self._W.apply(a.copy()) for a in A.T])
+        A, W = self._plain.dense("method='svd'", "use method='krylov'", COPIES), self.W
+        if W is None or W.matrix is not None:
+            return A if W is None else W.matrix @ A
+        return np.column_stack([W.apply(a.copy()) for a in A.T])
+
+    @cached_property
+    def reduced(self) -> tuple[Matrix, Matrix | None, Matrix, Matrix]:
+        """R, Q, an L and A as arrays. A = QR if that is much the shorter; otherwise Q is None."""
+        A, n = self.dense(), self.A.shape[1]
+        Q, R = np.linalg.qr(A) if len(A) > 2 * n else (None, A)
+        L = np.eye(n) if self.L is None else self.L.dense("an exact solve", "take a smaller L")
+        return R, Q, np.linalg.qr(L).R if len(L) > 2 * n else L, A
+
+    @cached_property
+    def gain(self) -> float:
+        """‖A‖, roughly."""
+        return gain(self.A, self._rng)
+
+    @cached_property
+    def scale(self) -> float:
+        """‖A‖²/‖L‖², roughly. Under bounds, a few huge columns do not count."""
+        size = self.gain
+        if self.bounded and self.uneven:
+            size = min(size, math.sqrt(self.A.shape[1]) * self._typical_column)
+        return squared(size / self.L_norm) or 1.0
+
+    def curvature(self, mu: float, before: float, seen: float) -> float:
+        """A guess at the least eigenvalue of AᵀA + μLᵀL, from the least seen at another μ.
+
+        It starts at the most that a singular A or L allows.
+        """
+        ratio = mu / before if mu and 0 < before < math.inf else 1.0
+        return min(min(mu or math.inf, self.scale) * self.L_norm**2, seen * min(ratio, ratio**0.5))
+
+    @cached_property
+    def _columns(self) -> tuple[Vector, Vector]:
+        A = self.reduced[0] if "reduced" in vars(self) else self.matrix
+        L = (
+            np.ones(self.A.shape[1])
+            if self.L is None
+            else _column_norms(self.L, self.L.matrix, self._rng)
+        )
+        return _column_norms(self.A, A, self._rng), L
+
+    @cached_property
+    def _typical_column(self) -> float:
+        seen = self._columns[0][self._columns[0] > 0]
+        return float(np.median(seen)) if len(seen) else 1.0
+
+    @property
+    def uneven(self) -> bool:
+        return bool(self._columns[0].max() > _UNEVEN * self._typical_column)
+
+    def column_sizes(self, mu: float) -> Vector:
+        """The norms of the columns of [A; √μ·L], none of them zero."""
+        sizes = np.hypot(self._columns[0], math.sqrt(mu) * self._columns[1])
+        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+    @cached_property
+    def _diagonal(self) -> Vector | None:
+        """That of WᵀW, if W only weighs and drops data."""
+        W = None if self.W is None else self.W.matrix
+        if not sp.issparse(W) or W is None or np.diff(W.indptr).max() > 1:
+            return None
+        return np.asarray(np.bincount(W.indices, W.data**2, W.shape[1]), float)
+
+    @property
+    def uniform(self) -> bool:
+        """Whether all data have one weight, in their own order."""
+        W, weights = self.W, self._diagonal
+        if W is None or weights is None:
+            return W is None
+        return bool(
+            np.ptp(W.matrix.data) == 0
+            and (W.matrix.indices == np.arange(len(weights))[: W.matrix.nnz]).all()
+            and W.shape[0] == W.shape[1] == W.matrix.nnz
+            and W.matrix.data[0] > 0
+        )
+
+    @property
+    def typical_weight(self) -> float:
+        """Their root mean square, or NaN if W is no diagonal."""
+        if self.W is None:
+            return 1.0
+        return math.nan if self._diagonal is None else math.sqrt(self._diagonal.mean())
+
+
+class Column(NamedTuple):
+    """One right-hand side, weighted."""
+
+    problem: InverseProblem
+    b: Vector
+    prior: Vector
+
+    def start(self) -> Vector:
+        """The residual of the prior. Do not write to it."""
+        return self.b - self.problem.A.apply(self.prior) if self.prior.any() else self.b
+
+    def nearest(self) -> Vector:
+        """The feasible point nearest to the prior."""
+        return np.clip(self.prior, *self.problem.box) if self.problem.bounded else self.prior.copy()
 
 
 def gain(A: Operator, rng: np.random.Generator) -> float:
@@ -91,27 +226,15 @@ def gain(A: Operator, rng: np.random.Generator) -> float:
     return norm(A.apply_transpose(u / norm(u))) if u.any() else 0.0
 
 
+def _column_norms(A: Operator, matrix: Any, rng: np.random.Generator) -> Vector:
+    if matrix is not None:
+        return column_norms(matrix)
+    probes = (A.apply_transpose(rng.standard_normal(A.shape[0])) for _ in range(_PROBES))
+    return reduce(np.hypot, probes) / math.sqrt(_PROBES)
+
+
 def squared(size: float) -> float:
     """The square of a norm, in whose units the objective or the multiplier must be stated."""
     if size and not 1 / _RANGE < size < _RANGE:
         raise Interrupted(Status.OUT_OF_RANGE)
     return size * size
-
-
-def _columns(value: Any, name: str) -> list[Vector]:
-    """The columns of a matrix, or the one vector that a row or a column is."""
-    array = checks.real_array(value, name)
-    if array.ndim != 2 or min(array.shape) <= 1:
-        return [checks.vector(array, name)]
-    checks.require_finite(array, name)
-    return [np.ascontiguousarray(column) for column in array.T]
-
-
-def _priors(prior: Any, n: int, count: int) -> list[Vector]:
-    if prior is None or np.isscalar(prior):
-        return [np.full(n, 0.0 if prior is None else checks.number(prior, "prior"))] * count
-    priors = _columns(prior, "prior")
-    if len(priors[0]) != n or len(priors) not in (1, count):
-        shapes = f"{n} entries" if count == 1 else f"shape ({n},) or ({n}, {count})"
-        raise ValueError(f"prior must have {shapes}, like x; got shape {np.shape(prior)}")
-    return priors * (count // len(priors))

@@ -1,128 +1,180 @@
-"""The choice of a method, and the way from one right-hand side to its result."""
+"""The choice of a method, and the way from right-hand sides to their result."""
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from .._core import checks
-from .._core.blas import Vector, norm
+from .._core.blas import norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
-from .._core.run import Method, run
+from .._core.run import Method
 from . import verdict
-from .goal import Found, Goal
+from .goal import Found, Goal, Unsuitable
+from .methods.banded import Band, BandedPath, find_band
+from .methods.bounded import BoundedFit, BoundedPath
+from .methods.exact import JointPath, follow
+from .methods.generalised_krylov import GeneralisedKrylovPath, KrylovFit, Preconditioning
+from .methods.iterative import iterate
 from .methods.krylov import by_krylov
 from .methods.lstrs import by_lstrs
-from .methods.repeated import RepeatedPath, repeated
 from .methods.svd import by_svd
-from .penalties.cosine import diagonalise
+from .methods.transform import Spectra, TransformPath
 from .penalties.factor import factorise
-from .penalties.standard_form import StandardForm
-from .problem import InverseProblem, Resources, squared
-from .result import TikhonovResult
+from .penalties.standard_form import Posed, StandardForm
+from .penalties.transform import Transform
+from .problem import Column, InverseProblem, Resources, squared
+from .rules.path import SolutionPath
 
 METHODS = {"svd": by_svd, "krylov": by_krylov, "lstrs": by_lstrs}
 
 _SVD_WORK, _SVD_ENTRIES = 1500**3, 3e7  # a second or two, and a few hundred megabytes
 _KRONECKER_SIDE = 6000
+_INSTANT = 400  # unknowns up to which an SVD takes no longer than looking for a band
+_FEW_EDGES = 2000  # unknowns from which a transform is a good model although it ignores the edges
 
 
-class _Once(Method[Found, verdict.TikhonovEvidence]):
-    """The methods stop on a bound on their error, so a second attempt would repeat the first."""
+class Structure:
+    """What has been found out about a problem, each part when it is first needed."""
 
-    def __init__(self, column: verdict.Column, find: Callable[..., Found]) -> None:
-        self._column, self._find = column, find
-
-    def propose(self) -> Found:
-        column = self._column
-        with column.monitor.reserve(verdict.PRODUCTS):
-            return self._find(column.b, column.prior, column.goal)
-
-    def salvage(self) -> Found:
-        prior = self._column.prior
-        x = np.maximum(prior, 0) if self._column.nonnegative else prior.copy()
-        return Found(x, math.inf, failure=Status.STALLED)
-
-
-class Solver:
-    """What the right-hand sides share: the method, the standard form and its decomposition."""
-
-    def __init__(
-        self, problem: InverseProblem, method: str, nonnegative: bool, options: Resources
-    ) -> None:
-        self._problem, self._nonnegative, self._options = problem, nonnegative, options
-        self._rng, self._diagonal = checks.generator(options.seed), None
-        if method in ("auto", "svd") and problem.kronecker is not None and problem.L is not None:
-            self._diagonal = diagonalise(problem.kronecker, problem.L.matrix, self._rng)
-        if method == "auto":
-            method = "svd" if self._diagonal else _automatic(problem)
-        self._method = method
-        self._stopped = False
+    def __init__(self, problem: InverseProblem, asked: str, options: Resources) -> None:
+        self._problem, self._asked, self._rng = problem, asked, checks.generator(options.seed)
 
     @cached_property
-    def _form(self) -> StandardForm | None:
-        problem, rng = self._problem, self._rng
-        if self._diagonal is not None:
-            form = StandardForm(problem, self._diagonal.factor, rng)
-            form.decomposition = self._diagonal.decomposition
-        elif problem.L is None:
-            form = StandardForm(problem, None, rng)
-        elif factor := factorise(problem.L, rng, insist=self._method != "krylov"):
-            form = StandardForm(problem, factor, rng)
-        else:
+    def method(self) -> str:
+        """For the standard form."""
+        problem = self._problem
+        if self._asked != "auto":
+            return self._asked
+        if problem.kronecker is not None and problem.L is None:
+            sides = problem.kronecker.vertical.shape + problem.kronecker.horizontal.shape
+            return "svd" if max(sides) <= _KRONECKER_SIDE else "krylov"
+        return "svd" if problem.explicit and self.small else "krylov"
+
+    @property
+    def small(self) -> bool:
+        """Whether we may choose to decompose it."""
+        (m, n), general = self._problem.A.shape, self._problem.L is not None
+        work = max(m, n) * n * n if general else m * n * min(m, n)
+        return self._asked == "auto" and work <= _SVD_WORK and m * n <= _SVD_ENTRIES
+
+    @cached_property
+    def spectra(self) -> Spectra | None:
+        problem = self._problem
+        if problem.kernel is None or math.isnan(problem.typical_weight) or self._asked == "lstrs":
             return None
-        return form
+        transform = Transform(problem, self._rng)
+        return Spectra(transform, problem.A.shape[0]) if transform.usable else None
 
-    def solve(self, b: Vector, prior: Vector, goal: Goal) -> TikhonovResult:
-        column = verdict.Column(self._problem, b, prior, goal, self._nonnegative)
-        name = f"tikhonov/{'nonnegative' if self._nonnegative else self._method}"
-        result = run(name, column, _Once(column, self._find))
-        self._stopped = result.status is Status.STOPPED
-        return result
+    @property
+    def diagonal(self) -> Spectra | None:
+        exact = self._asked != "krylov" and self.spectra and self.spectra.transform.exact
+        return self.spectra if exact else None
 
-    def _find(self, b: Vector, prior: Vector, goal: Goal) -> Found:
+    @cached_property
+    def preconditioner(self) -> Preconditioning | None:
+        m, n = self._problem.A.shape
+        if self.method != "krylov" or n <= _FEW_EDGES or not self.spectra:
+            return None
+        # Cosines suit the edges best, but only the FFT sees a kernel's true gains: take turns.
+        fourier = Transform(self._problem, self._rng, fourier=True)
+        return Preconditioning((self.spectra.transform, fourier), Spectra(fourier, m).filter)
+
+    @cached_property
+    def band(self) -> Band | None:
+        problem = self._problem
+        quick = problem.explicit and problem.A.shape[1] <= _INSTANT
+        wanted = self._asked == "auto" and problem.L is not None and not quick
+        return find_band(problem, self._rng) if wanted else None
+
+    @cached_property
+    def form(self) -> StandardForm | None:
+        problem, rng = self._problem, self._rng
+        if problem.L is None:
+            return StandardForm(problem, None, rng)
+        factor = factorise(problem.L, rng, insist=self.method != "krylov")
+        return factor and StandardForm(problem, factor, rng)
+
+
+class Regulariser(Method[Found, verdict.TikhonovEvidence]):
+    """Meets one goal for one or more right-hand sides.
+
+    Every method stops on its own estimate of the error in x, so a second attempt would only
+    repeat the first.
+    """
+
+    def __init__(
+        self,
+        columns: list[Column],
+        structures: list[Structure],
+        goal: Goal,
+        options: Resources,
+        stopped: bool,
+    ) -> None:
+        self._columns, self._structures, self._goal = columns, structures, goal
+        self._options, self._stopped = options, stopped
+        self.suffix, problem = "/" + structures[0].method, columns[0].problem
+        if problem.bounded:
+            plain = not problem.box.lower.any() and np.isinf(problem.box.upper).all()
+            self.suffix = "/nonnegative" if plain else "/bounded"
+
+    def propose(self) -> Found:
         if self._stopped:  # at an earlier right-hand side
             raise Interrupted(Status.STOPPED)
-        squared(norm(b))
-        if not self._nonnegative:
-            return self._unconstrained(b, prior, goal)
-        path = RepeatedPath(self._problem, b, prior, True, self._options)
-        if goal.rule is None:
-            return repeated(path, goal)
-        # The rules presume that x is linear in b, so they judge the problem without its bounds.
-        chosen = self._unconstrained(b, prior, goal)
-        path.x = np.maximum(chosen.x, 0)
-        if chosen.failure:
-            return chosen._replace(x=path.x)
-        found = repeated(path, Goal("multiplier", chosen.multiplier))
-        return chosen._replace(x=found.x, failure=found.failure)
+        for column in self._columns:
+            squared(norm(column.b))
+        with self._options.monitor.reserve(verdict.products(self._columns)):
+            return self._find()
 
-    def _unconstrained(self, b: Vector, prior: Vector, goal: Goal) -> Found:
-        form = self._form
-        if form is None:
-            return repeated(RepeatedPath(self._problem, b, prior, False, self._options), goal)
-        data, found = form.data(b, prior), None
-        limit = goal.admits_limit(norm(data))
-        if not limit and data.any() and not form.vanishes:
-            with self._options.monitor.reserve(1 if form.free else 0):
-                found = METHODS[self._method](form, data, goal, self._options)
-        if found is None:  # y = 0: in the limit, or for want of a gradient at any multiplier
-            mu = (
-                goal.value if goal.kind == "multiplier" else math.inf if limit or goal.rule else 0.0
+    def salvage(self) -> Found:
+        x = np.concatenate([column.nearest() for column in self._columns])
+        return Found(x, math.inf, failure=Status.STALLED)
+
+    def _find(self) -> Found:
+        columns, goal, options = self._columns, self._goal, self._options
+        pairs = list(zip(self._structures, columns, strict=True))
+        if columns[0].problem.bounded:
+            return iterate(BoundedPath([BoundedFit(c, options) for c in columns], options), goal)
+        if all(s.diagonal for s, _ in pairs):
+            self.suffix = "/svd"
+            found = self._follow([TransformPath(s.diagonal, c) for s, c in pairs if s.diagonal])
+            return found._replace(
+                ambiguous=any(s.diagonal and s.diagonal.ambiguous for s, _ in pairs)
             )
-            found = Found(np.zeros(form.A.shape[1]), mu, interior_optimum=goal.rule is None)
-        y = found.x
-        if goal.kind == "radius" and norm(y) > goal.value:  # a basis may have lost orthogonality
-            y *= goal.value / norm(y)
-        return found._replace(x=form.solution(y, b, prior), ambiguous=form.ambiguous)
+        if all(s.band for s, _ in pairs):
+            with suppress(Unsuitable):
+                found = self._follow([BandedPath(s.band, c) for s, c in pairs if s.band])
+                self.suffix = "/banded"
+                return found
+        preconditioned = all(s.preconditioner for s, _ in pairs)
+        if not preconditioned and all(s.form for s, _ in pairs):
+            return self._in_standard_form(Posed([s.form for s, _ in pairs if s.form], columns))
+        fits = [KrylovFit(column, options, s.preconditioner) for s, column in pairs]
+        return iterate(GeneralisedKrylovPath(fits, options, preconditioned), goal)
 
+    def _follow(self, paths: list[SolutionPath]) -> Found:
+        path = paths[0] if len(paths) == 1 else JointPath(paths)
+        if path.point(path.scale).x_norm:
+            return follow(path, self._goal)
+        limit = self._goal.admits_limit(path.point(path.scale).misfit)
+        return self._goal.without_gradient(path.solution(path.scale), limit)
 
-def _automatic(problem: InverseProblem) -> str:
-    m, n = problem.A.shape
-    if problem.kronecker is not None and problem.L is None:
-        sides = problem.kronecker.vertical.shape + problem.kronecker.horizontal.shape
-        return "svd" if max(sides) <= _KRONECKER_SIDE else "krylov"
-    work = m * n * min(m, n) if problem.L is None else max(m, n) * n * n
-    return "svd" if problem.explicit and work <= _SVD_WORK and m * n <= _SVD_ENTRIES else "krylov"
+    def _in_standard_form(self, posed: Posed) -> Found:
+        goal, found = self._goal, None
+        limit = goal.admits_limit(norm(posed.data))
+        if goal.kind == "radius":
+            posed.radius = goal.value
+        if not limit and posed.data.any() and not posed.vanishes:
+            options, first = self._options, self._structures[0]
+            unlimited = options.max_vectors is None and options.monitor.remaining == math.inf
+            if first.small and unlimited:  # by then the entries would have cost no more
+                posed.patience = posed.columns[0].problem.A.shape[1]
+            try:
+                found = METHODS[first.method](posed, goal, options)
+            except Unsuitable:
+                found, self.suffix = by_svd(posed, goal, options), "/svd"
+        if found is None:
+            found = goal.without_gradient(posed.solution(np.zeros(posed.A.shape[1])), limit)
+        return found._replace(ambiguous=posed.ambiguous)

@@ -5,19 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from .._core import checks
 from .._core.monitor import Callback, Monitor
 from .._core.options import RESOURCES, documented
 from .._core.options import max_vectors as checked_vectors
+from .._core.result import Status
+from .._core.run import run
 from .._core.types import OperatorLike, Seed
 from .._quadratic import Eigensolver
 from . import verdict
+from .arguments import pose
 from .goal import goals
-from .problem import InverseProblem, Resources
+from .problem import Resources
 from .result import RegularisationWarning, TikhonovResult, side_by_side
 from .rules.survey import noisy_growth
-from .solver import METHODS, Solver
+from .solver import METHODS, Regulariser, Structure
 
 _ITERATIONS = 5000
 
@@ -35,6 +39,9 @@ def tikhonov(
     prior: ArrayLike | None = None,
     weights: OperatorLike | None = None,
     nonnegative: bool = False,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
+    real: bool = False,
+    joint: bool = False,
     method: str = "auto",
     eigensolver: str | Eigensolver = "subspace",
     rtol: float = 1e-6,
@@ -50,7 +57,7 @@ def tikhonov(
     """Minimise ‖W(Ax − b)‖² + μ‖L(x − prior)‖², with μ given, or chosen from the data.
 
     At most one of `radius`, `noise_norm`, `multiplier` and `rule` fixes μ. With none of them it
-    is chosen by robust generalised cross-validation.
+    is chosen by the rule "auto". A, b, L and the prior may be complex, and then so is x.
 
     Parameters
     ----------
@@ -58,7 +65,8 @@ def tikhonov(
         The model, of any shape and rank.
     b : array_like, (m,) or (m, k)
         The data. Each of k columns is a problem of its own, with its own μ; then `radius`,
-        `noise_norm`, `multiplier` and `prior` may be given for all or for each.
+        `noise_norm`, `multiplier` and `prior` may be given for all or for each. A masked entry is
+        a missing datum, and so is a NaN whose weight is zero.
     radius : float, optional
         Fit best subject to ‖L(x − prior)‖ ≤ radius.
     noise_norm : float, optional
@@ -66,8 +74,9 @@ def tikhonov(
         safety factor.
     multiplier : float, optional
         μ itself, which is the square of Hansen's λ.
-    rule : {"robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
-        The criterion that chooses μ from the data.
+    rule : {"auto", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
+        The criterion that chooses μ from the data. "auto" is generalised cross-validation with
+        guards against fitting noise that is not white.
     L : matrix, linear operator or pair of functions, optional
         Of any height and rank; the identity by default. See `difference_matrix`.
     prior : array_like or float, optional
@@ -75,10 +84,16 @@ def tikhonov(
     weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
     nonnegative : bool
-        Also demand x ≥ 0. A rule then chooses μ on the problem without that bound.
+        Also demand x ≥ 0.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Demand lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite.
+    real : bool
+        Demand a real x for complex data. Bounds imply it.
+    joint : bool
+        Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
     method : {"auto", "svd", "krylov", "lstrs"}
-        "auto" takes "svd" for a small matrix or a Kronecker blur of `regtools`, and otherwise
-        "krylov". "lstrs" needs a radius, and works in fixed memory.
+        "auto" decomposes a small matrix, factors narrow bands, transforms a `convolution`, and
+        otherwise takes "krylov". "lstrs" needs a radius, and works in fixed memory.
     eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
         For ``method="lstrs"``; see `lstrs.lstrs`. The LSTRS paper regularises with "tchebyshev".
     rtol : float
@@ -119,26 +134,32 @@ def tikhonov(
     True
     """
     method = checks.choice(method, "method", ("auto", *METHODS))
-    if not isinstance(nonnegative, bool | np.bool_):
-        raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
-    if method == "lstrs" and (radius is None or nonnegative):
-        raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
+    for name, flag in {"nonnegative": nonnegative, "real": real, "joint": joint}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {flag!r}")
     if method != "lstrs" and eigensolver != "subspace":
         raise ValueError(f"eigensolver needs method='lstrs', got {method=}")
     monitor = Monitor.of(locals())
     options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed), eigensolver)
-    problem = InverseProblem(A, b, L, prior, weights, options, workers)
+    columns, field = pose(locals(), options)
+    problem = columns[0].problem
+    if method == "lstrs" and (radius is None or problem.bounded):
+        raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
     if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
         options = replace(options, futile_growth=noisy_growth(general=L is not None))
-    count = len(problem.data)
-    aims = goals(count, rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
-    solver, parts = Solver(problem, method, bool(nonnegative), options), []
-    for j, column in enumerate(zip(problem.data, problem.priors, aims, strict=True)):
+    groups = [columns] if joint else [[column] for column in columns]
+    aims = goals(len(groups), rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
+    structures = {column.problem: Structure(column.problem, method, options) for column in columns}
+    parts: list[TikhonovResult] = []
+    for j, (group, goal) in enumerate(zip(groups, aims, strict=True)):
         if max_iterations is None:
-            monitor.max_iterations = len(monitor.history) + _ITERATIONS
-        with options.monitor.reserve(verdict.PRODUCTS * (count - 1 - j)):
-            parts.append(solver.solve(*column))
-    result = parts[0] if count == 1 else side_by_side(parts)
+            monitor.max_iterations = len(monitor.history) + _ITERATIONS * len(group)
+        stopped = any(part.status is Status.STOPPED for part in parts)
+        found = [structures[column.problem] for column in group]
+        with monitor.reserve(0 if joint else verdict.products(columns[j + 1 :])):
+            how = Regulariser(group, found, goal, options, stopped)
+            parts.append(run("tikhonov", verdict.Regularisation(group, goal, field), how))
+    result = parts[0] if len(parts) == 1 else side_by_side(parts)
     for doubt in result.warnings:
         warnings.warn(doubt, RegularisationWarning, stacklevel=2)
     return result

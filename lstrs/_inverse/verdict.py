@@ -1,111 +1,137 @@
-"""One right-hand side as a problem for the run: its figures, recomputed from what was given."""
+"""Right-hand sides as a problem for the run: their figures, recomputed from what was given."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._core.blas import ROUNDING, Vector, norm
 from .._core.monitor import Interrupted
+from .._core.operators.complex import Field
 from .._core.result import Status
 from .._core.run import Evidence, Problem
 from .goal import Found, Goal
-from .problem import InverseProblem
-from .result import TikhonovResult
+from .problem import Column
+from .result import TikhonovResult, side_by_side
+from .rules.residuals import Cycle, strongest_cycle
 from .rules.warnings import doubts
-
-PRODUCTS = 4
-"""The most that `verify` takes."""
 
 _MISS = 1e-4  # by how much, relatively, a radius or a noise norm may be missed
 
 
+def products(columns: list[Column]) -> int:
+    """The most that the check of these right-hand sides takes."""
+    return 4 * len(columns)
+
+
+class Figures(NamedTuple):
+    """Of one right-hand side. `vague` is the uncertainty of its misfit and of its norm."""
+
+    x: Vector
+    x_norm: float
+    misfit: float = math.nan
+    kkt: float = math.nan
+    excess: float = 0.0  # the gradient over what is allowed
+    vague: tuple[float, float] = 0.0, 0.0
+    cycle: Cycle | None = None
+
+
 @dataclass(kw_only=True)
 class TikhonovEvidence(Evidence):
-    """`beyond` says that even the limit of the path does not reach the radius or noise norm."""
+    """`beyond` is the misfit or the norm, if even the limit of the path does not meet the goal."""
 
     found: Found
-    misfit: float
-    x_norm: float
-    kkt: float = math.nan
-    beyond: bool = False
+    figures: list[Figures]
+    beyond: float | None = None
 
 
-@dataclass
-class Column(Problem[Found, TikhonovEvidence, TikhonovResult]):
-    problem: InverseProblem
-    b: Vector
-    prior: Vector
-    goal: Goal
-    nonnegative: bool
-
-    def __post_init__(self) -> None:
-        self.monitor = self.problem.monitor
+class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
+    def __init__(self, columns: list[Column], goal: Goal, field: Field) -> None:
+        self._columns, self._goal, self._field = columns, goal, field
+        self.monitor = columns[0].problem.monitor
 
     def verify(self, candidate: Found) -> TikhonovEvidence:
-        problem, b, prior, x, mu = self.problem, self.b, self.prior, *candidate[:2]
-        A, y, rtol = problem.A, problem.penalised(x - prior), self.monitor.rtol
-        size = norm(y)
-        seen = TikhonovEvidence(
-            residual=0, allowed=0, found=candidate, misfit=math.nan, x_norm=size
-        )
-        try:
-            with problem.literal():
-                residual = b - A.apply(x)
-                start = b - A.apply(prior) if prior.any() else b
-                seen.misfit = misfit = norm(residual)
-                if mu < math.inf:
-                    descent = A.apply_transpose(residual)
-                    slope = candidate.slope or norm(A.apply_transpose(start))
-        except Interrupted:
-            return replace(seen, fault=Status.PRODUCT_LIMIT)
-        if self.goal.is_bound and not candidate.failure:
-            bounded = self.goal.kind == "radius"
-            excess = (size if bounded else misfit) - self.goal.value
-            vague = max(rtol, ROUNDING) * problem.L_norm * norm(x)
-            slack = vague if bounded else ROUNDING * (norm(b) + norm(start))
-            slack += max(_MISS, 10 * rtol) * self.goal.value
-            seen.beyond = excess > slack
-            seen.fault = Status.STALLED if 0 < mu < math.inf and abs(excess) > slack else None
-        if mu == math.inf:
-            return replace(seen, kkt=math.nan if candidate.failure else 0.0)
-        pairs = ((norm(descent), misfit), (slope, norm(start)), (norm(b - residual), norm(x)))
-        gain, stiffness = (
-            max(image / (length or 1.0) for image, length in pairs),
-            mu * problem.L_norm,
-        )
-        descent -= mu * problem.penalised_transpose(y)
-        if self.nonnegative:
-            descent[(x <= 0) & (descent <= 0)] = 0
-        terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (
-            norm(x) + norm(prior)
-        )
-        seen.residual, seen.kkt = norm(descent), norm(descent) / (slope or 1.0)
-        seen.allowed = 10 * rtol * (slope + stiffness * size) + 10 * ROUNDING * terms
+        goal, mu = self._goal, candidate.multiplier
+        parts = zip(self._columns, np.split(candidate.x, len(self._columns)), strict=True)
+        figures = [self._measure(column, x, candidate) for column, x in parts]
+        worst = float(np.max([part.excess for part in figures]))
+        seen = TikhonovEvidence(residual=worst, allowed=1.0, found=candidate, figures=figures)
+        if any(math.isnan(part.misfit) for part in figures):
+            seen.fault = Status.PRODUCT_LIMIT
+        elif goal.is_bound and not candidate.failure:
+            radius = goal.kind == "radius"
+            reached = math.hypot(*(part.x_norm if radius else part.misfit for part in figures))
+            slack = max(_MISS, 10 * self.monitor.rtol) * goal.value
+            slack += sum(part.vague[radius] for part in figures)
+            seen.beyond = reached if reached - goal.value > slack else None
+            if 0 < mu < math.inf and abs(reached - goal.value) > slack:
+                seen.fault = Status.STALLED
         return seen
 
+    def _measure(self, column: Column, x: Vector, found: Found) -> Figures:
+        (problem, b, prior), mu, rtol = column, found.multiplier, self.monitor.rtol
+        A, size = problem.A, norm(problem.penalised(x - prior))
+        try:
+            with problem.literal():
+                residual, start = b - A.apply(x), column.start()
+                if mu < math.inf:
+                    descent = A.apply_transpose(residual)
+                    first = np.array([found.slope]) if found.slope else A.apply_transpose(start)
+            sizes = (
+                problem.column_sizes(mu)
+                if problem.bounded and not found.failure and mu < math.inf
+                else None
+            )
+        except Interrupted:
+            return Figures(x, size)
+        misfit, series = (
+            norm(residual),
+            (list(v.reshape(-1, problem.channels).T) for v in (residual, b)),
+        )
+        vague = ROUNDING * (norm(b) + norm(start)), max(rtol, ROUNDING) * problem.L_norm * norm(x)
+        cycle = strongest_cycle(*series) if self._goal.rule and misfit > 1e3 * vague[0] else None
+        if mu == math.inf:
+            return Figures(x, size, misfit, math.nan if found.failure else 0.0, 0.0, vague, cycle)
+        slope, stiffness = norm(first), mu * problem.L_norm
+        pairs = ((norm(descent), misfit), (slope, norm(start)), (norm(b - residual), norm(x)))
+        gain = max(image / (length or 1.0) for image, length in pairs)
+        descent -= mu * problem.stiffness(x - prior)
+        if problem.bounded:
+            descent = problem.box.inwards(x, descent)
+        if sizes is None:
+            terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (
+                norm(x) + norm(prior)
+            )
+            allowed, gradient = rtol * (slope + stiffness * size) + ROUNDING * terms, norm(descent)
+        else:  # column by column, so that the units of one cannot hide the others
+            terms = math.sqrt(len(x)) * (norm(b) + norm(sizes * x) + norm(sizes * prior))
+            allowed = rtol * (norm(first / sizes) + math.sqrt(mu) * size) + ROUNDING * terms
+            gradient = norm(descent / sizes)
+        excess = gradient / (10 * allowed) if gradient else 0.0
+        return Figures(x, size, misfit, norm(descent) / (slope or 1.0), excess, vague, cycle)
+
     def result(self, evidence: TikhonovEvidence, status: Status, **record: Any) -> TikhonovResult:
-        found, goal, misfit, size = evidence.found, self.goal, evidence.misfit, evidence.x_norm
-        if status.success and evidence.beyond:
+        found, goal, mu = evidence.found, self._goal, evidence.found.multiplier
+        if status.success and evidence.beyond is not None:
             raise ValueError(
-                f"no x ≥ 0 lies within radius = {goal.value:.6g} of the prior; the smallest radius "
-                f"possible is {size:.6g}"
+                f"no x within the bounds lies within radius = {goal.value:.6g} of the prior; the "
+                f"smallest radius possible is {evidence.beyond:.6g}"
                 if goal.kind == "radius"
                 else f"noise_norm = {goal.value:.6g} cannot be reached: the smallest misfit "
-                f"possible is {misfit:.6g}"
+                f"possible is {evidence.beyond:.6g}"
             )
-        mu = found.multiplier
         if status.success and goal.kind == "radius":
             status = Status.BOUNDARY if mu else Status.INTERIOR
-        result = TikhonovResult(
-            x=found.x,
-            multiplier=mu,
-            objective=misfit * misfit + (mu * size * size if mu < math.inf else 0.0),
-            misfit=misfit,
-            x_norm=size,
-            kkt=evidence.kkt,
-            status=status,
-            rule=goal.kind,
-            curve=None if found.survey is None else found.survey.curve(),
-            **record,
-        )
-        return replace(result, warnings=tuple(doubts(result, found, self.problem.L is not None)))
+        curve, parts = None if found.survey is None else found.survey.curve(), []
+        for x, size, misfit, kkt, *_ in evidence.figures:
+            objective = misfit * misfit + (mu * size * size if mu < math.inf else 0.0)
+            figures: Any = {"objective": objective, "misfit": misfit, "x_norm": size, "kkt": kkt}
+            figures |= {"multiplier": mu, "status": status, "rule": goal.kind, "curve": curve}
+            parts.append(TikhonovResult(x=self._field.lower(x), **figures, **record))
+            record |= {"products": 0, "iterations": 0, "history": ()}  # the first has the work
+        whole = replace(parts[0], x_norm=math.hypot(*(part.x_norm for part in parts)))
+        cycle = next((part.cycle for part in evidence.figures if part.cycle), None)
+        warnings = tuple(doubts(whole, found, cycle, self._columns[0].problem.L is not None))
+        result = parts[0] if len(parts) == 1 else side_by_side(parts)
+        return replace(result, warnings=warnings, curve=curve)

@@ -46,11 +46,15 @@ class SearchSpace:
         if length <= least:
             return False
         v = np.divide(direction, length, self._store[k])
-        self._store[self.capacity + k] = Hv = self._product(v)
+        image = self._product(v)
         self.size += 1
-        self._projected[k, : k + 1] = self._projected[: k + 1, k] = project(self.V, Hv)
-        self._gradient[k] = dot(v, self._g)
+        self.HV[k] = image
+        self._project(v, image)
         return True
+
+    def _project(self, v: Vector, image: Vector) -> None:
+        self.H[-1] = self.H[:, -1] = project(self.V, image)
+        self.g[-1] = dot(v, self._g)
 
     def restart(self, weights: Matrix) -> Matrix:
         """Shrink to the span of V·weights, at no product. Returns the new basis in the old."""
@@ -70,12 +74,12 @@ class SearchSpace:
         return self._store[2 * new :]
 
     def combine(self, y: Vector) -> Vector:
-        x = np.zeros(len(self._g))
+        x = np.zeros(self.V.shape[1])
         accumulate(y, self.V[: len(y)], x)
         return x
 
     def image(self, y: Vector) -> Vector:
-        Hx = np.zeros(len(self._g))
+        Hx = np.zeros(self.HV.shape[1])
         accumulate(y, self.HV[: len(y)], Hx)
         return Hx
 
@@ -85,3 +89,32 @@ class SearchSpace:
         accumulate(y, self.HV, r)
         accumulate(multiplier * y, self.V, r)
         return r
+
+
+class PenalisedSpace(SearchSpace):
+    """The same for a least-squares problem: `HV` is AV, `H` is (AV)ᵀAV, and `P` is VᵀLᵀLV."""
+
+    def __init__(
+        self, product: Product, stiffness: Product, shape: tuple[int, int], vectors: int
+    ) -> None:
+        self._product, self._stiffness, self.size = product, stiffness, 0
+        self.capacity = k = min(vectors // 2, shape[1] + 3)
+        self._images, self._store = (np.empty((k, length)) for length in shape)
+        (self._projected, self._penalty), self._gradient = np.zeros((2, k, k)), np.zeros(k)
+
+    @property
+    def HV(self) -> Matrix:
+        return self._images[: self.size]
+
+    @property
+    def P(self) -> Matrix:
+        return self._penalty[: self.size, : self.size]
+
+    def _project(self, v: Vector, image: Vector) -> None:
+        self.H[-1] = self.H[:, -1] = project(self.HV, image)
+        self.P[-1] = self.P[:, -1] = project(self.V, self._stiffness(v))
+
+    def restart(self, weights: Matrix) -> Matrix:
+        P, Q = self.P.copy(), super().restart(weights)
+        self.P[:] = Q.T @ P @ Q
+        return Q

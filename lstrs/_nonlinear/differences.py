@@ -15,12 +15,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core import checks
-from .._core.blas import Vector, norm
+from .._core.blas import Mask, Vector, norm
 from .._core.memory import require_memory
-from .jacobian import column_norms
+from .._core.norms import column_norms
 
 SCHEMES = ("2-point", "3-point", "cs")
-Mask = NDArray[np.bool_]
 
 _RUNG = 100.0
 _MAX_RUNGS = 24

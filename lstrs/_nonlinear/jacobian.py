@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._core import checks
 from .._core.blas import Matrix, Vector, dot, norm
+from .._core.norms import column_norms
 from .._core.operators import as_operator, is_operator
 
 _PROBES = 8
@@ -88,19 +89,3 @@ def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:
 def is_plain(value: Any, shape: tuple[int, ...]) -> bool:
     """Whether `value` needs no conversion. On a small problem the general checks are a burden."""
     return type(value) is np.ndarray and value.shape == shape and value.dtype.char == "d"
-
-
-def column_norms(matrix: Any) -> Vector:
-    """Of an array or CSR array; the slower sum runs only where squares may leave the range."""
-    dense = isinstance(matrix, np.ndarray)
-    if dense:
-        squares = np.einsum("ij,ij->j", matrix, matrix)
-    else:
-        squares = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
-    if squares[squares.argmin()] > 1e-280 and squares[squares.argmax()] < 1e280:
-        return np.sqrt(squares)
-    if dense:
-        return np.hypot.reduce(matrix, axis=0, initial=0.0)
-    norms = np.zeros(matrix.shape[1])
-    np.hypot.at(norms, matrix.indices, matrix.data)
-    return norms

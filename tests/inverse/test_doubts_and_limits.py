@@ -152,7 +152,7 @@ def test_a_run_cut_short_keeps_the_radius_about_a_negative_prior(budget):
     radius = 0.1 * norm(D @ np.minimum(prior, 0))
     with pytest.warns(lstrs.RegularisationWarning):
         result = lstrs.tikhonov(
-            A, b, radius=radius, L=D, prior=prior, nonnegative=True, max_products=budget
+            Opaque(A), b, radius=radius, L=D, prior=prior, nonnegative=True, max_products=budget
         )
     assert result.x.min() >= 0 and norm(D @ (result.x - prior)) <= radius
 

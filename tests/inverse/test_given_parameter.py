@@ -121,13 +121,6 @@ def test_nonnegative(kind, mu, order):
     assert kind != "radius" or result.x_norm <= size
 
 
-def test_nonnegative_takes_a_rule_from_the_unbounded_problem():
-    A, b, _, _ = noisy("phillips", 60)
-    result = lstrs.tikhonov(A, b, nonnegative=True)
-    assert result.multiplier == lstrs.tikhonov(A, b).multiplier
-    assert error(result.x, exact(A, b, result.multiplier, nonnegative=True)) < 1e-5
-
-
 @pytest.mark.parametrize("L", [None, lstrs.difference_matrix(100)])
 def test_lstrs_meets_a_radius(L):
     A, b, x, _ = noisy("heat", 100)
@@ -198,7 +191,7 @@ def test_differences_follow_the_column_order():
 
 
 @pytest.mark.parametrize(
-    ("psf", "method"), [([[1, 1, 1]] * 5, "tikhonov/svd"), ([[1, 2, 3]] * 3, "tikhonov/krylov")]
+    ("psf", "method"), [([[1, 1, 1]] * 5, "tikhonov/svd"), ([[1, 2, 3]] * 3, None)]
 )
 @pytest.mark.parametrize("goal", [{}, {"radius": 1.0}])
 def test_cosines_diagonalise_a_symmetric_mirrored_blur(psf, method, goal):
@@ -206,10 +199,11 @@ def test_cosines_diagonalise_a_symmetric_mirrored_blur(psf, method, goal):
     A, b, _ = regtools.blur_image(image, psf=psf, boundary="reflect")
     b, L = regtools.add_noise(b, 0.01), lstrs.difference_matrix(image.shape)
     result, dense = (lstrs.tikhonov(given, b, L=L, **goal) for given in (A, A @ np.eye(108)))
-    assert result.method == method and error(result.x, exact(A, b, result.multiplier, L)) < 1e-6
-    assert result.multiplier == pytest.approx(
-        dense.multiplier, rel=1e-5 if "svd" in method else 0.2
+    assert (
+        result.method == (method or result.method)
+        and error(result.x, exact(A, b, result.multiplier, L)) < 1e-6
     )
+    assert result.multiplier == pytest.approx(dense.multiplier, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["multiplier", "radius"])

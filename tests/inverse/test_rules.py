@@ -49,7 +49,7 @@ def test_the_choice_is_an_optimum_of_the_definition(rule, order):
 def test_krylov_chooses_as_the_svd_does(name, rule):
     blur = {"n": 48, "band": 7, "sigma": 1.5, "matrix_free": True}
     A, b, _, _ = noisy(name, level=0.03, **(blur if name == "blur" else {"n": 200}))
-    direct, free = (lstrs.tikhonov(given, b, rule=rule) for given in (A, Opaque(A)))
+    direct, free = (lstrs.tikhonov(A, b, rule=rule, method=way) for way in ("svd", "krylov"))
     assert free.success and error(free.x, direct.x) < (2e-2 if "gcv" in rule else 1e-5)
 
 
@@ -107,7 +107,7 @@ def test_units_change_nothing(rule, method):
 @pytest.mark.parametrize("name", ["foxgood", "shaw"])
 def test_traces_are_exact_when_the_basis_reaches_rounding_level(name):
     A, b, _, _ = noisy(name, 40)
-    assert error(lstrs.tikhonov(Opaque(A), b).x, lstrs.tikhonov(A, b).x) < 1e-5
+    assert error(lstrs.tikhonov(A, b, method="krylov").x, lstrs.tikhonov(A, b).x) < 1e-5
 
 
 def test_a_criterion_without_a_dip_ends_in_a_warning_and_a_true_solution():

@@ -16,10 +16,11 @@ from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..._krylov.basis import Basis
 from ..._krylov.golub_kahan import drive
-from ..goal import Found, Goal
-from ..penalties.standard_form import StandardForm
+from ..goal import Found, Goal, Unsuitable
+from ..penalties.standard_form import Posed
 from ..problem import Resources, squared
-from ..rules.path import CurvePoint, Derivative, grid
+from ..rules.choice import Choice, choose, conclude, unfinished
+from ..rules.path import CurvePoint, Derivative, SolutionPath, Traces, grid
 from ..rules.survey import Survey
 from .projection import ErrorBound, Projection
 from .traces import TraceEstimate
@@ -30,16 +31,16 @@ _GROWTH = 1.25  # of the space between choices of μ
 _PATIENCE = 500  # steps before a run may be given up
 
 
-class KrylovPath:
-    """The path of the projected problem. It keeps U as well as V only if asked for residuals."""
+class KrylovPath(SolutionPath):
+    """The path of the projected problem. It keeps U only if asked for many residuals."""
 
-    free_traces = True
-
-    def __init__(self, form: StandardForm, b: Vector, options: Resources, residuals: bool) -> None:
-        self.main = Projection(form.A, b, options)
+    def __init__(self, posed: Posed, options: Resources, residuals: bool) -> None:
+        self.posed, self.main = posed, Projection(posed.A, posed.data, options)
         self.process = self.main.process
-        self.traces = TraceEstimate(form, self.main, options)
-        self._left = Basis(len(b), 2**62) if residuals else None
+        self.estimate = TraceEstimate(posed, self.main, options)
+        self._left = Basis(len(posed.data), 2**62) if residuals else None
+        self._formed: dict[tuple[int, float], Vector] = {}
+        self.describe(posed.columns)
         self._keep_left()
 
     @property
@@ -48,6 +49,7 @@ class KrylovPath:
 
     def extend(self) -> None:
         self.main.extend()
+        self._samples = {}
         self._keep_left()
 
     def _keep_left(self) -> None:
@@ -72,8 +74,21 @@ class KrylovPath:
         point = self.main.at(mu)
         return Derivative(mu * point.decay, norm(point.solve(point.y, mu)))
 
+    def traces(self, mu: float) -> Traces:
+        return self.estimate(mu)
+
+    def solution(self, mu: float) -> Vector:
+        return self.posed.solution(self._combined(mu))
+
+    def _combined(self, mu: float) -> Vector:
+        if (key := (self.process.steps, mu)) not in self._formed:
+            y = self.process.combine(self.main.at(mu).y)
+            self._formed = {key: drive(self.posed.A, y)}
+        return self._formed[key]
+
     def residual(self, mu: float) -> Vector:
-        assert self._left is not None
+        if self._left is None:
+            return self.posed.data - self.posed.A.apply(self._combined(mu))
         point, r = self.main.at(mu), np.zeros(self._left.length)
         self._left.accumulate(-point.B.residual(point.y), r)
         return r
@@ -84,20 +99,24 @@ class _Alternation:
 
     def __init__(self, path: KrylovPath, goal: Goal, options: Resources, rtol: float) -> None:
         self.path, self.goal, self.options, self.rtol = path, goal, options, rtol
-        self.mu, self.settled, self.inside = 0.0, False, True
-        self.survey: Survey | None = None
+        self._patience = options.monitor.products + path.posed.patience
+        self.mu, self.settled = 0.0, False
+        self.choice: Choice | None = None
+        self._guarded = 0  # the steps taken when the rule's guards last looked
 
     def iterate(self) -> None:
         process, monitor = self.path.process, self.options.monitor
         progress, due = ErrorBound(process, 0.0), 1.0
         while not (self.settled and progress.within(self.rtol)):
             monitor.check_limits()
-            with self.options.monitor.reserve(process.cost(process.steps + 1)):
+            with self.options.monitor.reserve(
+                len(self.path.columns) * process.cost(process.steps + 1)
+            ):
                 self.path.extend()
                 progress.catch_up()
                 ripe = self.settled and progress.within(self.rtol)
                 if ripe or process.steps >= due or process.exhausted:
-                    self.choose(probing=True)
+                    self.choose(last=ripe or process.exhausted)
                     if not ripe and self._futile():
                         raise Interrupted(Status.ITERATION_LIMIT)
                     progress, due = ErrorBound(process, self.mu), _GROWTH * process.steps + 2
@@ -110,25 +129,33 @@ class _Alternation:
         survey = Survey(self.path, None, [*self.path.resolved()[0], self.mu])
         return survey.corner_before(self.mu, self.options.futile_growth) is not None
 
-    def choose(self, probing: bool) -> None:
+    def choose(self, last: bool) -> None:
         rule, path = self.goal.rule, self.path
         if rule is None:
             self.mu, self.settled = self.goal.multiplier(path, self.mu), True
             return
         mus, complete = path.resolved()
-        explored = complete or path.process.steps >= _EXPLORED
-        if probing and not explored:
+        if not complete and path.process.steps < _EXPLORED:
             self.mu = mus[-1]
             return
+        if rule.needs_traces and self.options.monitor.products > self._patience:
+            raise Unsuitable
+        guard = (
+            last
+            or path.process.steps > 2 * self._guarded
+            or bool(self.choice and self.choice.final)
+        )
+        self._guarded = path.process.steps if guard else self._guarded
         while True:  # each pass adds steps to the probes, which are bounded
-            self.survey = Survey(path, rule, mus)
-            self.mu, self.inside = self.survey.best()
+            self.choice = choice = choose(path, rule, mus, guard)
+            self.mu = choice.multiplier
             # GCV alone means something at the upper end: that the data are all noise.
-            found = self.inside or (rule.needs_traces and self.mu == mus[0])
-            self.settled = complete or (found and not self.survey.promising_below(self.mu))
-            if not (probing and rule.needs_traces and self._probe(mus[-1])):
+            found = choice.inside or choice.final or (rule.needs_traces and self.mu == mus[0])
+            self.settled = complete or (found and not unfinished(path, choice))
+            if not (rule.needs_traces and self._probe(mus[-1])):
                 break
-        self.mu = self.survey.refine(self.mu, 1e-8)
+        self.mu = choice.survey.refine(self.mu, path.resolution)
+        self.choice = choice._replace(multiplier=self.mu)
 
     def _probe(self, lowest: float) -> bool:
         """Improve the traces if they may have misled the rule, and say whether they changed.
@@ -136,7 +163,7 @@ class _Alternation:
         An unresolved trace is too small, which flatters its μ. So an optimum around which they
         are resolved is that of the full problem.
         """
-        traces, depth = self.path.traces, max(self.mu / 10, lowest)
+        traces, depth = self.path.estimate, max(self.mu / 10, lowest)
         if traces.resolve(depth):
             return True
         nearly_done = ErrorBound(self.path.process, self.mu).within(100 * self.options.monitor.rtol)
@@ -146,23 +173,30 @@ class _Alternation:
         return False
 
 
-def by_krylov(form: StandardForm, b: Vector, goal: Goal, options: Resources) -> Found | None:
-    """Solve the standard form; None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
-    path = KrylovPath(form, b, options, residuals=goal.kind == "ncp")
-    if path.process.exhausted:
-        return None
-    run, failure = _Alternation(path, goal, options, options.monitor.rtol / form.condition), None
-    try:
-        run.iterate()
-    except Interrupted as stop:
-        if not path.process.steps:
-            raise
-        failure = stop.status
-        run.choose(probing=False)
-    survey = run.survey or Survey(path, None, path.resolved()[0])
-    if run.mu == math.inf:
-        return Found(np.zeros(form.A.shape[1]), run.mu, survey, failure)
-    survey.add(run.mu)
-    y = drive(form.A, path.process.combine(path.main.at(run.mu).y))
-    slope = path.process.alphas[0] * path.process.betas[0] if form.plain else 0.0
-    return Found(y, run.mu, survey, failure, run.inside, slope=slope)
+def by_krylov(posed: Posed, goal: Goal, options: Resources) -> Found | None:
+    """None if Aᵀb = 0, so that y = 0 whatever the multiplier."""
+    with options.monitor.reserve(posed.reserve):
+        path = KrylovPath(posed, options, residuals=goal.kind == "ncp")
+        if path.process.exhausted:
+            return None
+        run, failure = (
+            _Alternation(path, goal, options, options.monitor.rtol / posed.condition),
+            None,
+        )
+        try:
+            run.iterate()
+            choice = run.choice and conclude(path, run.choice)
+        except Interrupted as stop:
+            if not path.process.steps:
+                raise
+            failure, choice = stop.status, run.choice
+            run.mu = run.mu if goal.rule else goal.multiplier(path, run.mu)
+    mu = choice.multiplier if choice else run.mu or (path.resolved()[0][-1] if goal.rule else 0.0)
+    survey = choice.survey if choice else Survey(path, None, path.resolved()[0])
+    if mu == math.inf:
+        return Found(posed.solution(np.zeros(posed.A.shape[1])), mu, survey, failure)
+    survey.add(mu)
+    found = Found.of(choice, path.solution(mu)) if choice else Found(path.solution(mu), mu, survey)
+    plain = not path.general and len(posed.columns) == 1
+    slope = path.process.alphas[0] * path.process.betas[0] if plain else 0.0
+    return found._replace(failure=failure, slope=slope)

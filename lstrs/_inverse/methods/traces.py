@@ -16,7 +16,7 @@ from ..._core import checks
 from ..._core.blas import Vector, dot, norm
 from ..._core.operators import Operator
 from ..._krylov.basis import vector_limit
-from ..penalties.standard_form import StandardForm
+from ..penalties.standard_form import Posed
 from ..problem import Resources
 from ..rules.path import Traces
 from .projection import ErrorBound, Projection
@@ -33,7 +33,7 @@ class TraceEstimate:
     The traces of the projected problem are lower bounds, which stand in for lagging probes.
     """
 
-    def __init__(self, form: StandardForm, main: Projection, options: Resources) -> None:
+    def __init__(self, form: Posed, main: Projection, options: Resources) -> None:
         self._form, self._main, self._options = form, main, options
         self._rng = checks.generator(options.seed).spawn(1)[0]
         self._dimension = form.A.shape[0] - form.free  # of the space that the probes sample

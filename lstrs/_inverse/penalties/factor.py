@@ -13,7 +13,7 @@ from ..._core.memory import require_memory
 from ..._core.operators import Operator
 
 _SMALL, _MEDIUM = 400, 2000  # orders up to which an SVD of L is the first resort, and the last
-_BAND = 8  # the half-width of a narrow band, and the largest null space sought for one
+BAND = 8  # the half-width of a narrow band, and the largest null space sought for one
 
 
 class Factor(NamedTuple):
@@ -35,8 +35,8 @@ def factorise(L: Operator, rng: np.random.Generator, insist: bool) -> Factor | N
     spectrum of a blur so far that the iteration took many times longer.
     """
     n = L.shape[1]
-    if n > _SMALL and (band := _narrow_band(L, rng)) is not None:
-        for nullity in range(max(n - band.shape[0], 0), _BAND + 1):
+    if n > _SMALL and (band := narrow_band(L, rng)) is not None:
+        for nullity in range(max(n - band.shape[0], 0), BAND + 1):
             if factor := _by_pinning(band, nullity, rng):
                 return factor
     return _by_svd(L) if insist or n <= _MEDIUM else None
@@ -51,9 +51,9 @@ def _by_svd(L: Operator) -> Factor:
     return Factor(rank, inverse.dot, inverse.T.dot, Vt[rank:].T)
 
 
-def _narrow_band(L: Operator, rng: np.random.Generator) -> Any:
+def narrow_band(L: Operator, rng: np.random.Generator) -> Any:
     """L without its zero rows, if nearly all of them reach over only a few columns."""
-    matrix = _recover_band(L, rng) if L.matrix is None else L.matrix
+    matrix = recover_band(L, rng) if L.matrix is None else L.matrix
     if matrix is None:
         return None
     band = sp.csr_array(matrix, copy=True)
@@ -61,17 +61,17 @@ def _narrow_band(L: Operator, rng: np.random.Generator) -> Any:
     band.eliminate_zeros()
     band = band[np.flatnonzero(np.diff(band.indptr))]
     reach = band.indices[band.indptr[1:] - 1] - band.indices[band.indptr[:-1]]
-    return band if np.sum(reach > 2 * _BAND) <= 2 * _BAND else None
+    return band if np.sum(reach > 2 * BAND) <= 2 * BAND else None
 
 
-def _recover_band(L: Operator, rng: np.random.Generator) -> Any:
+def recover_band(L: Operator, rng: np.random.Generator) -> Any:
     """The entries of an operator, if it is banded: one product yields every so-manyth column."""
-    (p, n), period = L.shape, 2 * _BAND + 1
+    (p, n), period = L.shape, 2 * BAND + 1
     parts = []
     for first in range(period):
         values = L.apply((np.arange(n) % period == first).astype(float))
         rows = np.flatnonzero(values)
-        columns = rows + (first - rows + _BAND) % period - _BAND
+        columns = rows + (first - rows + BAND) % period - BAND
         parts.append((values[rows], rows, columns % n))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     band, z = sp.csr_array((values, (rows, columns)), shape=(p, n)), rng.standard_normal(n)

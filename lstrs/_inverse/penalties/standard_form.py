@@ -8,16 +8,18 @@ of AN, which is fitted without penalty. Then
 and the multiplier, the residual and ‖y‖ = ‖L(x − prior)‖ carry over.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..._core.blas import EPS, ROUNDING, Vector, norm
 from ..._core.decomposition import Decomposition, decompose, svd
-from ..._core.operators import Operator
-from ..problem import InverseProblem, gain
+from ..._core.operators import Operator, Product
+from ..problem import Column, InverseProblem, gain
 from .factor import Factor
 
 
@@ -34,7 +36,7 @@ class StandardForm:
     ) -> None:
         self._problem, self._factor = problem, factor
         self.A, self.free, self.ambiguous, self.vanishes = problem.A, 0, False, False
-        self.condition, self.plain = 1.0, factor is None
+        self.condition = 1.0
         if factor is None:
             return
         A = problem.A
@@ -63,10 +65,6 @@ class StandardForm:
             return np.zeros_like(u)
         return u - self._range @ (self._range.T @ u)
 
-    def data(self, b: Vector, prior: Vector) -> Vector:
-        """b̄. It is projected twice, since what P removes may be nearly all of b."""
-        return self.project(self.project(b - self._problem.A.apply(prior) if prior.any() else b))
-
     def solution(self, y: Vector, b: Vector, prior: Vector) -> Vector:
         x = prior + (y if self._factor is None else self._factor.inverse(y))
         if self.free:
@@ -84,3 +82,56 @@ class StandardForm:
         factors = decompose(self.project(self.project(A)))
         # What P cancels leaves its rounding error behind.
         return replace(factors, rounding=max(factors.rounding, 16 * EPS * norm(A.ravel())))
+
+
+class Posed:
+    """Right-hand sides in standard form, as one problem: several make Ā block diagonal."""
+
+    radius = math.inf
+    """To which y is cut back, as a basis may have lost orthogonality."""
+
+    patience = math.inf
+    """The products after which an SVD is the better way to a rule's traces."""
+
+    def __init__(self, forms: list[StandardForm], columns: list[Column]) -> None:
+        self._forms, self.columns = forms, columns
+        rows, sizes = zip(*(form.A.shape for form in forms), strict=True)
+        self._rows, self._sizes = rows, sizes
+        forward = _blockwise([form.A.apply for form in forms], sizes)
+        adjoint = _blockwise([form.A.apply_transpose for form in forms], rows)
+        self.A = Operator("A", (sum(rows), sum(sizes)), forward, adjoint)
+        self.project = _blockwise([form.project for form in forms], rows)
+        # Projected twice, since what P removes may be nearly all of b.
+        self.data = self.project(self.project(np.concatenate([c.start() for c in columns])))
+        self.free, self.condition = sum(f.free for f in forms), max(f.condition for f in forms)
+        self.vanishes = all(form.vanishes for form in forms)
+        self.ambiguous = any(form.ambiguous for form in forms)
+        self.reserve = sum(bool(form.free) for form in forms)  # the products of `solution`
+
+    def solution(self, y: Vector) -> Vector:
+        if (length := norm(y)) > self.radius:
+            y = y * (self.radius / length)
+        pairs = zip(self._forms, self.columns, strict=True)
+        return _blockwise(
+            [partial(f.solution, b=c.b, prior=c.prior) for f, c in pairs], self._sizes
+        )(y)
+
+    def decomposition(self) -> Decomposition:
+        parts = [form.decomposition for form in self._forms]
+        ranks = [len(part.values) for part in parts]
+        return Decomposition(
+            np.concatenate([part.values for part in parts]),
+            max(part.rounding for part in parts),
+            U=_blockwise([part.U for part in parts], ranks),
+            Ut=_blockwise([part.Ut for part in parts], self._rows),
+            V=_blockwise([part.V for part in parts], ranks),
+        )
+
+
+def _blockwise(maps: Sequence[Product], sizes: Sequence[int]) -> Product:
+    if len(maps) == 1:
+        return maps[0]
+    ends = np.cumsum(sizes)[:-1]
+    return lambda v: np.concatenate(
+        [f(part) for f, part in zip(maps, np.split(v, ends), strict=True)]
+    )

@@ -24,6 +24,20 @@ def robust_gcv(path: SolutionPath, mu: float) -> float:
     return gcv(path, mu) * (_ROBUSTNESS + (1 - _ROBUSTNESS) * path.traces(mu).spent)
 
 
+def levelled_gcv(path: SolutionPath, mu: float) -> float:
+    """GCV times (1 + t/5)^(45/m), with t = tr(F²).
+
+    The factor starts as Lukas's does, which vetoes a few spurious degrees of freedom. But it
+    levels off, and so spares a signal that truly needs many.
+    """
+    t = path.rows * path.traces(mu).spent
+    return (
+        gcv(path, mu) * (1 + t / 5) ** (5 * (1 / _ROBUSTNESS - 1) / path.rows)
+        if path.rows > 45
+        else robust_gcv(path, mu)
+    )
+
+
 def l_curve(path: SolutionPath, mu: float) -> float:
     """Minus the curvature of (ln‖r‖, ln‖Lx‖) (Hansen and O'Leary).
 
@@ -42,7 +56,7 @@ def quasi_optimality(path: SolutionPath, mu: float) -> float:
 
 def ncp(path: SolutionPath, mu: float) -> float:
     """The distance of the residual's normalised cumulative periodogram from white noise's."""
-    r = path.residual(mu)
+    r = np.concatenate(path.series(path.residual(mu)))
     power = np.cumsum(np.abs(scipy.fft.rfft(r / (norm(r) or 1.0))[1:]) ** 2)
     if not power.any():
         return math.inf
@@ -55,9 +69,11 @@ class Rule(NamedTuple):
     sign: int = 1  # of the criterion as people plot it
     needs_traces: bool = False
     chance: float = 0.0  # a difference in the criterion that says nothing about μ
+    guarded: bool = False  # whether its choice is overruled where it amplifies noise
 
 
 RULES = {
+    "auto": Rule(levelled_gcv, "GCV function, levelled", needs_traces=True, guarded=True),
     "robust_gcv": Rule(robust_gcv, "robust GCV function", needs_traces=True),
     "gcv": Rule(gcv, "GCV function", needs_traces=True),
     "l_curve": Rule(l_curve, "curvature of the L-curve", sign=-1),

@@ -1,15 +1,19 @@
 """The path of solutions x(μ): all that a rule, a radius or a noise norm needs to know.
 
-An SVD, a Golub-Kahan projection and a sequence of iterative solves each provide one. Below,
-r = b − Ax is the residual, and F is the influence matrix, for which Ax = Fb.
+Each method provides one. Below, r = b − Ax is the residual, and F is the influence matrix, for
+which Ax = Fb. Under bounds, F is that of the unknowns that are free.
 """
 
 import math
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.blas import Vector
+from ..._core.blas import Vector, norm
+from ..problem import Column
+from .residuals import Cycle, strongest_cycle
 
 LOWEST, HIGHEST = 1e-24, 1e2
 """The multipliers worth a look, relative to the square of the largest singular value."""
@@ -29,11 +33,23 @@ class CurvePoint(NamedTuple):
         return math.nan
 
 
+def combined(points: Sequence[CurvePoint]) -> CurvePoint:
+    """That of several right-hand sides together."""
+    return CurvePoint(*(math.hypot(*values) for values in zip(*points, strict=True)))
+
+
 class Derivative(NamedTuple):
     """How the solution moves with ln μ."""
 
     decay: float  # −d ln‖Lx‖ / d ln μ
     drift: float  # ‖d Lx / d ln μ‖
+
+    @classmethod
+    def of(cls, parts: Sequence["Derivative"], norms: Sequence[float]) -> "Derivative":
+        """That of several right-hand sides together."""
+        shares = (np.array(norms) / (math.hypot(*norms) or 1.0)) ** 2
+        decays, drifts = zip(*parts, strict=True)
+        return cls(float(shares @ decays), math.hypot(*drifts))
 
 
 class Traces(NamedTuple):
@@ -42,25 +58,91 @@ class Traces(NamedTuple):
     left: float  # tr(I − F)/m
     spent: float  # tr(F²)/m
 
+    @classmethod
+    def of(cls, parts: Sequence["Traces"], columns: Sequence[Column]) -> "Traces":
+        """Those of several right-hand sides together."""
+        return cls(*np.average(parts, 0, [len(column.b) for column in columns]).tolist())
 
-class SolutionPath(Protocol):
-    free_traces: bool
+
+class SolutionPath(ABC):
+    cheap = True
+    """Whether a point costs so little that the whole curve is always worth keeping."""
+
+    free_traces = True
     """Whether `traces` takes no products."""
 
-    @property
-    def scale(self) -> float:
-        """The square of the largest singular value, roughly."""
+    span = 1e-34, 1e300
+    """Where a target's μ is sought, relative to `scale`. Beyond that it counts as 0 or ∞."""
 
+    depth = 1e8
+    """How far below `scale` a rule looks, where each point takes an iteration."""
+
+    resolution = 1e-8
+    """To which a rule's optimum is worth locating, in ln μ."""
+
+    def describe(self, columns: Sequence[Column]) -> None:
+        """Take note of the right-hand sides: their number of data m, their norm, and any L."""
+        self.columns, self.rows = columns, sum(len(column.b) for column in columns)
+        self.size = math.hypot(*(norm(column.b) for column in columns))
+        self.general = columns[0].problem.L is not None
+        self._samples: dict[float, tuple[Vector, Vector]] = {}
+
+    @property
+    @abstractmethod
+    def scale(self) -> float:
+        """‖A‖²/‖L‖², roughly; in standard form, the square of the largest singular value."""
+
+    @abstractmethod
     def point(self, mu: float) -> CurvePoint: ...
 
+    @abstractmethod
     def derivative(self, mu: float) -> Derivative: ...
 
+    @abstractmethod
     def traces(self, mu: float) -> Traces: ...
 
+    @abstractmethod
     def residual(self, mu: float) -> Vector: ...
 
+    @abstractmethod
+    def solution(self, mu: float) -> Vector:
+        """x, in the user's unknowns."""
 
-def grid(scale: float) -> list[float]:
-    """Multipliers spaced evenly in their logarithm, in decreasing order."""
-    count = round(_PER_DECADE * math.log10(HIGHEST / LOWEST)) + 1
-    return (scale * np.geomspace(HIGHEST, LOWEST, count)).tolist()
+    def multipliers(self) -> list[float]:
+        """The whole range, in decreasing order."""
+        return grid(self.scale)
+
+    def distance(self, mu: float, other: float) -> tuple[float, float]:
+        """Between two solutions, and between their fits."""
+        (x, r), (base, rest) = self._sample(mu), self._sample(other)
+        return norm(x - base), norm(r - rest)
+
+    def extent(self, mu: float) -> tuple[float, float]:
+        """The norm of x; and the same without its mean, if L may leave that free."""
+        x = self._sample(mu)[0]
+        return norm(x), norm(x - x.mean() * self.general)
+
+    def _sample(self, mu: float) -> tuple[Vector, Vector]:
+        """x and r, of which the last few are kept, as they may cost products."""
+        if mu not in self._samples:
+            latest = list(self._samples.items())[-2:]
+            self._samples = dict([*latest, (mu, (self.solution(mu), self.residual(mu)))])
+        return self._samples[mu]
+
+    def series(self, data: Vector) -> list[Vector]:
+        """A vector like b, as sequences whose order may mean something."""
+        ends = np.cumsum([len(column.b) for column in self.columns])[:-1]
+        channels = self.columns[0].problem.channels
+        return [r for part in np.split(data, ends) for r in part.reshape(-1, channels).T]
+
+    def cycle(self, mu: float) -> Cycle | None:
+        """One that the fit at this μ leaves in the residual."""
+        data = np.concatenate([column.b for column in self.columns])
+        return strongest_cycle(self.series(self._sample(mu)[1]), self.series(data))
+
+
+def grid(scale: float, bottom: float | None = None) -> list[float]:
+    """Multipliers spaced evenly in their logarithm, from above `scale` to far below `bottom`."""
+    lowest = LOWEST * (1.0 if bottom is None else bottom / scale)
+    count = round(_PER_DECADE * math.log10(HIGHEST / lowest)) + 1
+    return (scale * np.geomspace(HIGHEST, lowest, count)).tolist()

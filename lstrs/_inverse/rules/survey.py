@@ -16,7 +16,7 @@ import numpy as np
 import scipy.optimize
 
 from ..result import Curve
-from .criteria import Rule, robust_gcv
+from .criteria import Rule, levelled_gcv
 from .path import CurvePoint, SolutionPath
 
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
@@ -47,10 +47,16 @@ class Survey:
             self.points[mu], self._values[mu] = point, value
         return self._values[mu]
 
+    def include(self, mu: float, point: CurvePoint) -> None:
+        """Put a point on the curve, with the criterion of its neighbours."""
+        mus = sorted(self.points)
+        value = np.interp(math.log(mu), np.log(mus), [self._values[m] for m in mus])
+        self.points[mu], self._values[mu] = point, float(value)
+
     def best(self) -> tuple[float, bool]:
         """The best multiplier sampled, and whether it lies inside the range."""
         mus, value = sorted(self.points, reverse=True), self._values.__getitem__
-        dips = [mus[i] for i in range(1, len(mus) - 1) if _is_dip(*map(value, mus[i - 1 : i + 2]))]
+        dips = self._dips()
         best = dips[0] if dips else min(reversed(mus), key=value)
         for mu in dips[1:]:
             if self._displaces(mu, best):
@@ -59,6 +65,17 @@ class Survey:
             best = next(mu for mu in mus if value(mu) <= value(best) + self._rule.chance)
             return best, best < mus[0]
         return best, bool(dips)
+
+    def _dips(self) -> list[float]:
+        mus, value = sorted(self.points, reverse=True), self._values.__getitem__
+        return [mus[i] for i in range(1, len(mus) - 1) if _is_dip(*map(value, mus[i - 1 : i + 2]))]
+
+    def rivals(self, best: float, factor: float) -> list[float]:
+        """The other optima whose value is no worse than this one's by a factor, the best first."""
+        value, bar = self._values.__getitem__, self._values[best]
+        near = [mu for mu in self._dips() if value(mu) < bar + (factor - 1) * abs(bar)]
+        apart = [mu for mu in near if not 0.1 < mu / best < 10]
+        return sorted((mu for mu in apart if self._path.traces(mu).left >= _FREEDOM), key=value)
 
     def promising_below(self, best: float) -> bool:
         """Whether a better optimum may lie below the range, whose lower end outdoes this one."""
@@ -87,14 +104,14 @@ class Survey:
         """A point of much smaller norm that explains the data as well, if there is one.
 
         In general form the L-curve often has no corner, or one that is far too smooth. Then
-        robust GCV is the judge, provided that it costs no products.
+        GCV is the judge, provided that it costs no products.
         """
         if mu not in self.points or not all(self.points[mu]):
             return None
         corner = self.corner_before(mu, noisy_growth(general))
         if not self._path.free_traces:
             return self.points[corner] if corner else None
-        score = partial(robust_gcv, self._path)
+        score = partial(levelled_gcv, self._path)
         if corner and not (general and score(corner) > _AMPLIFICATION * score(mu)):
             return self.points[corner]
         smaller = [
@@ -117,8 +134,12 @@ class Survey:
         """If mu is a dip, the optimum between its neighbours, to this tolerance in ln μ."""
         below = max((m for m in self.points if m < mu), default=mu)
         above = min((m for m in self.points if m > mu), default=mu)
-        if not below < mu < above or not _is_dip(*(self._values[m] for m in (below, mu, above))):
+        around = [self._values[m] for m in (below, mu, above)]
+        if not below < mu < above or not _is_dip(*around):
             return mu
+        if tolerance >= 0.1:  # each trial is dear, so take the vertex of a parabola
+            bend, slope, _ = np.polyfit(np.log([below / mu, 1, above / mu]), around, 2)
+            return mu * math.exp(-slope / bend / 2)
         scratch, unit = Survey(self._path, self._rule), abs(self._values[mu]) or 1.0
         found = scipy.optimize.minimize_scalar(
             lambda t: min(scratch.add(mu * math.exp(t)) / unit, 1e100),

@@ -9,6 +9,7 @@ from ..._core.result import Status
 from ..goal import Found
 from ..result import TikhonovResult
 from .criteria import RULES
+from .residuals import Cycle
 
 _SUSPECTS = {
     "radius": "the radius looks too large",
@@ -16,7 +17,9 @@ _SUSPECTS = {
 }
 
 
-def doubts(result: TikhonovResult, found: Found, general: bool) -> Iterator[str]:
+def doubts(
+    result: TikhonovResult, found: Found, cycle: Cycle | None, general: bool
+) -> Iterator[str]:
     rule, mu, curve, survey = result.rule, result.multiplier, result.curve, found.survey
     if result.status is Status.INTERIOR_NOT_SOLVED:
         yield "the radius is so large that nothing would be regularised; reduce it"
@@ -48,23 +51,30 @@ def doubts(result: TikhonovResult, found: Found, general: bool) -> Iterator[str]
             f"{rule} fits nearly all the data, and what is left may be signal rather than noise, "
             f"so x may be too smooth. Give noise_norm if you know it"
         )
-    if survey is not None and rule != "multiplier" and (safer := survey.safer_than(mu, general)):
+    judged = rule == "multiplier" or (rule == "auto" and general)  # by the same test, and more
+    if survey is not None and not judged and (safer := survey.safer_than(mu, general)):
         yield (
             f"{_SUSPECTS.get(rule, f'the multiplier that {rule} chose looks too small')}: x may "
             f"be mostly amplified noise. Its norm is {result.x_norm:.4g}, where a misfit of "
             f"{safer.misfit:.4g} needs only {safer.x_norm:.4g}"
+        )
+    yield from found.remarks
+    if cycle is not None and result.success:
+        yield (
+            f"the residual keeps a clear signal, with a period of {cycle.period:.3g} data and "
+            f"{cycle.share:.0%} of its power, so x may be too smooth or the model incomplete. Try "
+            f"a smaller multiplier, or give noise_norm"
         )
     if found.ambiguous:
         yield "A and L share a null vector, so x is only one of many solutions"
 
 
 def _fits_little(result: TikhonovResult) -> bool:
-    """By the curve, since under x ≥ 0 the result's misfit is not the one that the rule saw."""
     curve = result.curve
     if curve is None:
         return False
     misfit = np.interp(result.multiplier, curve.multipliers, curve.misfits)
-    return bool(misfit > 0.7 * curve.misfits[-1])
+    return bool(misfit > 0.7 * curve.misfits[-1] and curve.misfits[0] < 0.1 * misfit)
 
 
 def _bends(result: TikhonovResult) -> bool:

@@ -1,0 +1,120 @@
+"""A convolution and a penalty in the Fourier or cosine basis.
+
+The FFT diagonalises a periodic convolution. The cosine transform diagonalises one with a symmetric
+kernel and mirrored edges, and first differences too (Ng, Chan and Tang, 1999). In other cases they
+do so but for the edges, which makes a preconditioner. L is recognised by what it does to a point.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from ..._core.blas import EPS, ROUNDING, Vector, norm
+from ..problem import InverseProblem
+
+_NEARLY = 0.5  # the relative error in LᵀL beyond which it is no convolution
+
+
+class Transform:
+    """`gains` and `penalty` are the eigenvalues of A and LᵀL; `exact` says that they truly are.
+
+    A symmetric kernel has real gains. Each coefficient stands for `counts` of them, since the
+    FFT keeps only one of two conjugates.
+    """
+
+    def __init__(
+        self, problem: InverseProblem, rng: np.random.Generator, fourier: bool = False
+    ) -> None:
+        psf, shape, boundary = problem.kernel
+        self._grid, self._cosine = shape[::-1], boundary == "reflect" and not fourier
+        psf = np.pad(psf.T, [(0, 1 - size % 2) for size in psf.T.shape])  # centred, and in C order
+        self.gains = self._eigenvalues(psf) * problem.typical_weight
+        mirrored = all(_same(np.flip(psf, axis), psf) for axis in range(psf.ndim))
+        self.exact = problem.uniform and (boundary == "periodic" or (self._cosine and mirrored))
+        self.penalty: Any = np.ones((1,) * psf.ndim)
+        self.usable = True
+        if problem.L is not None:
+            self._recognise(problem, rng)
+
+    def _recognise(self, problem: InverseProblem, rng: np.random.Generator) -> None:
+        point, centre = np.zeros(self._grid), tuple(size // 2 for size in self._grid)
+        point[centre] = 1.0
+        response = problem.stiffness(point.ravel()).reshape(self._grid)
+        places = np.nonzero(abs(response) > 16 * EPS * abs(response).max())
+        reach = [abs(at - c).max(initial=0) for at, c in zip(places, centre, strict=True)]
+        kernel = np.zeros([2 * r + 1 for r in reach])
+        inner = tuple(at - c + r for at, c, r in zip(places, centre, reach, strict=True))
+        kernel[inner] = response[places]
+        self.penalty = self._symbol_of_penalty(kernel)
+        z = rng.uniform(-1, 1, point.size)
+        image = self.analyse(problem.stiffness(z))
+        error = norm(abs(image - self.penalty * self.analyse(z)).ravel()) / norm(abs(image).ravel())
+        self.exact, self.usable = self.exact and error < ROUNDING, error < _NEARLY
+
+    def _symbol_of_penalty(self, kernel: Any) -> Any:
+        """A sum of cosines cancels at low frequencies, so differences get their closed form."""
+        symbol = np.maximum(self._eigenvalues(kernel).real, 0.0)
+        closed: Any = np.zeros((1,) * kernel.ndim)
+        for axis, angles in enumerate(self._angles):
+            order = kernel.shape[axis] // 2
+            outermost = abs(np.moveaxis(kernel, axis, 0)[0].sum()) if order else 0.0
+            shape = [-1 if k == axis else 1 for k in range(kernel.ndim)]
+            closed = closed + outermost * ((2 * np.sin(angles / 2)) ** (2 * order)).reshape(shape)
+        if abs(closed - symbol).max() <= ROUNDING * symbol.max():
+            return closed
+        return np.where(symbol > 16 * EPS * symbol.max(), symbol, 0.0)
+
+    @cached_property
+    def _angles(self) -> list[Vector]:
+        if self._cosine:
+            return [np.pi / n * np.arange(n) for n in self._grid]
+        *others, last = self._grid
+        return [2 * np.pi * f for f in (*map(np.fft.fftfreq, others), np.fft.rfftfreq(last))]
+
+    def _eigenvalues(self, kernel: Any) -> Any:
+        """Of a kernel with odd sides about its centre; in cosines, of its symmetric part."""
+        for axis, n in enumerate(self._grid):
+            period, width = 2 * n if self._cosine else n, kernel.shape[axis]
+            wrapped = np.zeros((period, *np.delete(kernel.shape, axis)), kernel.dtype)
+            np.add.at(
+                wrapped, (np.arange(width) - width // 2) % period, np.moveaxis(kernel, axis, 0)
+            )
+            if self._cosine:
+                spectrum = scipy.fft.rfft(wrapped, axis=0)[:n].real
+            else:
+                spectrum = scipy.fft.fft(wrapped, axis=0)[: len(self._angles[axis])]
+            kernel = np.moveaxis(spectrum, 0, axis)
+        return np.ascontiguousarray(kernel)
+
+    @cached_property
+    def counts(self) -> Any:
+        last = self._grid[-1]
+        return np.ones(1) if self._cosine else 2.0 - (2 * np.arange(last // 2 + 1) % last == 0)
+
+    def analyse(self, x: Vector) -> Any:
+        transform = scipy.fft.dctn if self._cosine else scipy.fft.rfftn
+        return transform(x.reshape(self._grid), norm="ortho")
+
+    def synthesise(self, coefficients: Any) -> Vector:
+        """They are overwritten."""
+        inverse = scipy.fft.idctn if self._cosine else scipy.fft.irfftn
+        return inverse(coefficients, s=self._grid, norm="ortho", overwrite_x=True).ravel()
+
+    @cached_property
+    def squares(self) -> Any:
+        """|gains|², and zero where that is rounding error."""
+        sizes = abs(self.gains)
+        sizes[sizes <= EPS * (4 + math.sqrt(max(self._grid))) * sizes.max()] = 0.0
+        return sizes * sizes
+
+    def precondition(self, r: Vector, mu: float) -> Vector:
+        """(AᵀA + μLᵀL)⁻¹r, nearly."""
+        diagonal = self.squares + mu * self.penalty
+        return self.synthesise(self.analyse(r) / np.maximum(diagonal, 1e-10 * self.squares.max()))
+
+
+def _same(a: Any, b: Any) -> bool:
+    return bool(abs(a - b).max() <= 16 * EPS * abs(b).max())
