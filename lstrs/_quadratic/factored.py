@@ -13,9 +13,9 @@ from .._core.blas import ROUNDING, Matrix, Vector, norm
 from .._core.memory import total_memory
 from .._core.result import Status
 from .._multiplier.fill import estimate_fill
-from .._multiplier.pencils import Explicit, Solve
+from .._multiplier.pencils import Pencil, Solve
 from .lanczos_method import LanczosMethod
-from .more_sorensen import DirectMethod
+from .more_sorensen import DirectMethod, pencil_of
 from .problem import Candidate, Quadratic, QuadraticEvidence
 from .restarted import RestartedMethod
 
@@ -45,12 +45,11 @@ class SwitchingMethod(LanczosMethod):
             try:
                 return super().propose()
             except _TooSlow:
-                so_far = super().salvage()
-                self._successor, self.suffix = (
-                    FactoredMethod(self.problem, so_far),
-                    "+factorisation",
-                )
-                del self.lanczos, self.forecast, self.spaces  # the factors need the room
+                self._successor = FactoredMethod(self.problem, super().salvage())
+                self.suffix = "+factorisation"
+                for name in "lanczos", "forecast", "spaces", "certificate":
+                    vars(self).pop(name, None)  # the factors need the room of both Lanczos runs
+                vars(self.problem).pop("certificate", None)
         return self._successor.propose()
 
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
@@ -77,7 +76,9 @@ class SwitchingMethod(LanczosMethod):
     @cached_property
     def _price(self) -> float:
         """The Lanczos steps that one factorisation costs; infinite if it would not fit."""
-        H, n, vectors = self.problem.matrix, self.problem.size, self.problem.max_vectors
+        H, n, vectors = self.problem.operator.matrix, self.problem.size, self.problem.max_vectors
+        if (S := self.problem.substitution) is not None:
+            H = (abs(H) + abs(S.matrix)).tocsr()
         entries, work = estimate_fill(H)
         room = min(
             total_memory() / 3, math.inf if vectors is None else 8.0 * n * (vectors - _VECTORS)
@@ -94,10 +95,13 @@ class FactoredMethod(RestartedMethod):
 
     def __init__(self, problem: Quadratic, start: Candidate) -> None:
         super().__init__(problem, lambda r, mu: self._solver(mu)(r), _VECTORS, start)
-        self._pencil = Explicit(problem.matrix)
         self._solve: Solve | None = None
         self._proved = math.inf  # the least shift that is known to make H definite
         self._uses = self._shifts = 0
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return pencil_of(self.problem)
 
     def keep(self, y: Vector) -> Matrix:
         return np.column_stack([y, self.ritz_vectors])
@@ -107,8 +111,10 @@ class FactoredMethod(RestartedMethod):
             self.space.add(self.precondition(residual / norm(residual), multiplier))
 
     def propose(self) -> Candidate:
-        problem, found = self.problem, super().propose()
-        if found.status.success:
+        problem = self.problem
+        if not problem.g_norm or problem.target.fixed:  # one eigenvector, or one linear system
+            self.begin()
+        elif (found := super().propose()).status.success:
             mu = found.multiplier
             shift = mu + max(problem.slack(mu), ROUNDING * (problem.scale + mu)) / 2
             if self._proved <= shift or not problem.certify or self._factor(shift):

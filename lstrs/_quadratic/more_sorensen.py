@@ -73,7 +73,7 @@ class DirectMethod(QuadraticMethod):
         self._problem, self._best = problem, (0.0, problem.origin().x)
 
     def propose(self) -> Candidate:
-        problem, pencil = self._problem, _pencil(self._problem)
+        problem, pencil = self._problem, pencil_of(self._problem)
         problem.scale, monitor = pencil.scale, problem.monitor
         rtol = min(max(monitor.rtol, monitor.atol / (problem.g_norm or math.inf)), 1.0) / 10
         x, mu, status = solve_secular(
@@ -96,11 +96,17 @@ class DirectMethod(QuadraticMethod):
         problem.monitor.record(multiplier, length, objective=slope + curvature / 2)
 
 
-def _pencil(problem: Quadratic) -> Pencil:
-    H, S = problem.operator.matrix, problem.substitution
-    if S is not None and sp.issparse(H) and sp.issparse(S.matrix):
-        return _Generalised(problem)
-    if sp.issparse(problem.matrix):
+def is_sparse(problem: Quadratic) -> bool:
+    """Whether H + μM is a sparse matrix."""
+    S = problem.substitution
+    explicit_norm = problem.metric.inverse is None and (S is None or sp.issparse(S.matrix))
+    return explicit_norm and sp.issparse(problem.operator.matrix)
+
+
+def pencil_of(problem: Quadratic) -> Pencil:
+    if is_sparse(problem):
+        if problem.substitution is not None:
+            return _Generalised(problem)
         matrix = problem.matrix
     else:
         remedy = "use method='gltr' or 'lstrs', which need only products"

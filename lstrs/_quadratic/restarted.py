@@ -88,7 +88,7 @@ class RestartedMethod(QuadraticMethod):
 
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
         """Form HV anew, as the rounding of many restarts has come to matter."""
-        if not evidence.candidate.status.success:
+        if not (evidence.candidate.status.success and self.space.size):
             return False
         if evidence.uphill:
             self.problem.tighten(evidence)
@@ -104,11 +104,15 @@ class RestartedMethod(QuadraticMethod):
         y, mu = RestartedMethod.minimise(self)[:2]
         return Candidate(self.space.combine(y), mu, Hx=self.space.image(y))
 
+    def begin(self) -> None:
+        """Put the first vectors in the space, which then holds the best point."""
+        while self.first:
+            self.space.add(self.first.pop(0).copy())
+        self._fallback = None
+
     def propose(self) -> Candidate:
         problem, space = self.problem, self.space
-        while self.first:
-            space.add(self.first.pop(0).copy())
-        self._fallback = None
+        self.begin()
         while True:
             self.monitor.check_limits()
             self._decompose()

@@ -5,7 +5,6 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._core import checks
@@ -21,7 +20,7 @@ from .factored import SwitchingMethod
 from .gltr import gltr
 from .lanczos_method import LanczosMethod
 from .lstrs import by_eigensolver, in_fixed_memory, lstrs
-from .more_sorensen import more_sorensen
+from .more_sorensen import is_sparse, more_sorensen
 from .preconditioner import as_preconditioner
 from .problem import OPTIONS, Quadratic, ball
 from .restarted import FEWEST_VECTORS
@@ -111,9 +110,7 @@ def _choose(given: dict[str, Any], own: dict[str, Any]) -> str:
 
 def _lanczos_first(given: dict[str, Any]) -> Result:
     problem = Quadratic(given, ball(given["radius"]), True)
-    plain = problem.metric.inverse is None and problem.g_norm and problem.radius < np.inf
-    may_factor = plain and sp.issparse(problem.matrix)
-    return problem.solve("gltr", SwitchingMethod if may_factor else LanczosMethod)
+    return problem.solve("gltr", SwitchingMethod if is_sparse(problem) else LanczosMethod)
 
 
 def _ssm(preconditioner: Any = None, **given: Any) -> Result:

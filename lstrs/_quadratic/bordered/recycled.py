@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.blas import ROUNDING, Vector, dot, norm
+from ..._core.blas import ROUNDING, Matrix, Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..preconditioner import as_preconditioner
@@ -47,6 +47,15 @@ class RecycledMethod(SubspaceMethod):
         self._eigensolver, self._pairs, self._idle = eigensolver, 1, 0
         self._top = -math.inf  # of the spectrum of H, as far as it has shown itself
         self._last = math.inf, 0  # the residual before the last call, and the size of its cycle
+
+    def keep(self, y: Vector) -> Matrix:
+        self._note_top(self.ritz_values[-1], self.ritz_vectors[:, -1])  # which a restart drops
+        return super().keep(y)
+
+    def _note_top(self, value: float, weights: Vector) -> None:
+        """Take in the highest Ritz pair. The filter would amplify what lies above `_top`."""
+        error = norm(self.space.image(weights) - value * self.space.combine(weights))
+        self._top = max(self._top, value + error)
 
     def refill(self, y: Vector, multiplier: float, residual: Vector) -> None:
         space, eigensolver, size = self.space, self._eigensolver, norm(residual)
@@ -94,8 +103,8 @@ class RecycledMethod(SubspaceMethod):
         if self.scaled.settings.rescale and length:  # so that inside the ball, too, ‖x‖ = 1
             units = Units(problem.g_norm / length, length)
         values, Q = np.linalg.eigh(space.H)
-        error = norm(space.image(Q[:, -1]) - values[-1] * space.combine(Q[:, -1]))
-        self._top, value = max(self._top, values[-1] + error), -mu / units.curvature
+        self._note_top(values[-1], Q[:, -1])
+        value = -mu / units.curvature
         spread = min(values[0], -mu) / units.curvature, self._top / units.curvature
         alpha = value - dot(space.g / units.gradient, y / units.length)
         B = Bordered(alpha, problem.g, self.scaled.product(units), spread, [value], units.gradient)

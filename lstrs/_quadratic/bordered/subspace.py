@@ -63,8 +63,10 @@ class SubspaceMethod(RestartedMethod):
         outcome = self._search(spectrum, min(alpha, bracket.upper), bracket, tests, observe)
         self._alpha, status = outcome.lowest.alpha, outcome.status
         y, mu, excess = outcome.x * units.length, -outcome.value * units.curvature, 0.0
-        if status is Status.INTERIOR:
-            # What CG would find, but the projected matrix may be singular to rounding.
+        # Unless the user's settings closed it, the interval for α was lost in rounding.
+        exact = scaled.settings.correction and scaled.settings.tolerances.alpha is None
+        if status is Status.INTERIOR or (exact and status is Status.INTERVAL_TOO_SMALL):
+            # Inside, this is what CG would find, but the matrix may be singular to rounding.
             y, mu, status = super().minimise()[:3]
         elif outcome.residual > tests.goal:
             excess = norm(space.H @ y + mu * y + space.g)
