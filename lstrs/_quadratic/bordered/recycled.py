@@ -63,13 +63,7 @@ class RecycledMethod(SubspaceMethod):
         if isinstance(eigensolver, Tchebyshev) and len(self.monitor.history) < _OPENING:
             space.add(residual)
             return
-        at, loose = (y, multiplier, residual), self._excess > 0
-        if loose:  # y was moved onto the boundary, off its eigenvector
-            image = space.H @ y + multiplier * y
-            y = y * (-dot(space.g, image / norm(image)) / norm(image))
-            at = y, multiplier, space.residual(y, multiplier)
-            size = norm(at[2])
-        B, start, units = self._bordered(*at)
+        B, start, units = self._bordered(y, multiplier, residual)
         tolerance = max(_FORCING * size, goal / 4) / units.gradient / 2
         if isinstance(eigensolver, Arpack):
             eigensolver = replace(eigensolver, size=self._cycle_size(size, goal))
@@ -80,8 +74,6 @@ class RecycledMethod(SubspaceMethod):
         self._idle = 0 if added else self._idle + 1
         if self._idle == _IDLE_CALLS:
             raise Interrupted(Status.EIGENSOLVER_FAILED)
-        if added and loose and not space.full:
-            space.add(residual)
         if not added:  # in the hard case the lowest pair is known, and the next one is wanted
             self._pairs = 1 if isinstance(eigensolver, Arpack) else self.scaled.settings.pairs
             # x may be an eigenvector to rounding while its residual can still fall.

@@ -6,6 +6,7 @@ its answer then extends V, as in Davidson's method, and the iteration resumes fr
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg.blas import dsyr
@@ -22,8 +23,9 @@ from .iteration import MAX_ITERATIONS, AlphaSearch, iterate
 from .pairs import Pair
 from .safeguard import Bracket
 from .settings import Scaled, Settings
+from .stopping import Tolerances
 
-_ZERO = np.zeros(1)
+_ZERO, _TIGHT = np.zeros(1), Tolerances()
 
 
 class SubspaceMethod(RestartedMethod):
@@ -45,10 +47,18 @@ class SubspaceMethod(RestartedMethod):
         self._previous = np.zeros(0)  # the solution before the last extension
 
     def minimise(self) -> Projected:
+        """The user's tolerances may end the run, but a loose answer would misdirect the space."""
+        found = self._iterate(self.scaled.settings.tolerances)
+        y, mu, _, _, excess = found
+        if excess and norm(self.space.residual(y, mu)) > math.hypot(self.goal(y, mu), excess):
+            return found if self.scaled.settings.tolerances == _TIGHT else self._iterate(_TIGHT)
+        return found
+
+    def _iterate(self, tolerances: Tolerances) -> Projected:
         scaled, units, space = self.scaled, self.scaled.units, self.space
         g = space.g / units.gradient
         g_norm = norm(g) or 1e-100
-        tests = scaled.tests(g_norm, share=0.05)
+        tests = replace(scaled.tests(g_norm, share=0.05), tolerances=tolerances)
         bracket = Bracket(self.ritz_values[0] / units.curvature, g_norm, scaled.radius)
         alpha = scaled.first_alpha(bracket) if self._alpha is None else self._alpha
         steps = iter(range(MAX_ITERATIONS))
@@ -64,14 +74,13 @@ class SubspaceMethod(RestartedMethod):
         self._alpha, status = outcome.lowest.alpha, outcome.status
         y, mu, excess = outcome.x * units.length, -outcome.value * units.curvature, 0.0
         # Unless the user's settings closed it, the interval for α was lost in rounding.
-        exact = scaled.settings.correction and scaled.settings.tolerances.alpha is None
-        if status is Status.INTERIOR or (exact and status is Status.INTERVAL_TOO_SMALL):
+        lost = not status.success and tests.correction and tolerances.alpha is None
+        if status is Status.INTERIOR or lost:
             # Inside, this is what CG would find, but the matrix may be singular to rounding.
             y, mu, status = super().minimise()[:3]
         elif outcome.residual > tests.goal:
             excess = norm(space.H @ y + mu * y + space.g)
         alpha = -mu - dot(space.g, y)
-        self._excess = excess
         return Projected(y, mu, status, alpha, excess)
 
     def keep(self, y: Vector) -> Matrix:
