@@ -72,3 +72,44 @@ def test_the_fill_is_estimated_within_a_small_factor(sides):
     order = np.random.default_rng(0).permutation(np.prod(sides))
     H = grid(*sides)[order][:, order]
     assert 0.5 <= estimate_fill(H).entries / sparse_factors(H.tocsc()).L.nnz <= 4
+
+
+def test_an_infinite_radius_is_factored():
+    H = grid(3000) @ grid(3000) + 1e-7 * sp.eye_array(3000)
+    g, x = posed(H, 0)
+    result = lstrs.solve(H, g, np.inf)
+    assert result.method == "gltr+factorisation" and result.products < 300
+    assert result.certified and norm(result.x - x) <= 1e-6 * norm(x)
+    result = lstrs.solve(H - 2e-7 * sp.eye_array(3000), g, np.inf, max_products=1000)
+    assert result.status is lstrs.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("shift", [1e-7, -1e-3])
+def test_a_zero_gradient_is_factored(shift):
+    H = grid(3000) @ grid(3000) + shift * sp.eye_array(3000)
+    lowest = shift + (2 * np.sin(np.pi / 6002)) ** 4
+    result = lstrs.solve(H, np.zeros(3000), 2.0, max_products=1000)
+    assert result.method == "gltr+factorisation" and result.certified
+    assert psi(H, np.zeros(3000), result.x) == pytest.approx(2 * min(lowest, 0), rel=1e-7)
+
+
+def test_a_sparse_norm_is_factored():
+    H, M = grid(3000) @ grid(3000), 6 * sp.eye_array(3000) - grid(3000)
+    g, x = posed(H + 1e-7 * M, 0)
+    result = lstrs.solve(H, g, np.sqrt(x @ (M @ x)), M=M, max_products=1000)
+    assert result.method == "gltr+factorisation" and result.certified
+    assert norm(result.x - x) <= 1e-5 * norm(x)
+
+
+@pytest.mark.parametrize("radius", [1e7, np.inf])
+def test_a_callback_can_stop_on_either_side_of_the_switch(radius):
+    H = grid(1000) @ grid(1000) + 1e-8 * sp.eye_array(1000)
+    g = posed(H, 1)[0]
+    rows = lstrs.solve(H, g, radius).iterations
+    results = [
+        lstrs.solve(H, g, radius, callback=lambda row, k=k: row[0] == k) for k in range(1, rows + 1)
+    ]
+    assert {result.method for result in results} == {"gltr", "gltr+factorisation"}
+    assert all(result.status is lstrs.Status.STOPPED for result in results)
+    values = [psi(H, g, result.x) for result in results]
+    assert (np.diff(values) <= 1e-7 * np.abs(values[1:])).all()

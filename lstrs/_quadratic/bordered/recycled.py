@@ -25,6 +25,7 @@ from .subspace import SubspaceMethod
 
 _FORCING = 0.01  # the share of the present residual that a user's eigensolver is asked for
 _IDLE_CALLS = 5  # in a row that bring nothing new, before the eigensolver is given up
+_NO_CHANGE = 1e-6  # in the residual after a cycle, which would then only repeat itself
 _OPENING = 4  # Krylov steps that show the filter the top of the spectrum
 _SHORTEST_CYCLE = 3
 _ONE_CYCLE = 1e30  # a tolerance that ARPACK meets the first time it looks
@@ -60,7 +61,9 @@ class RecycledMethod(SubspaceMethod):
     def refill(self, y: Vector, multiplier: float, residual: Vector) -> None:
         space, eigensolver, size = self.space, self._eigensolver, norm(residual)
         self._previous, goal = y, self.goal(y, multiplier)
-        if isinstance(eigensolver, Tchebyshev) and len(self.monitor.history) < _OPENING:
+        opening = isinstance(eigensolver, Tchebyshev) and len(self.monitor.history) < _OPENING
+        if opening or math.isclose(size, self._last[0], rel_tol=_NO_CHANGE):
+            self._last = math.inf, 0
             space.add(residual)
             return
         B, start, units = self._bordered(y, multiplier, residual)

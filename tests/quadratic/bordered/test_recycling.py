@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from quadratic_oracle import assert_global, easy_problem, hard_problem, psi
+from quadratic_oracle import assert_global, easy_problem, hard_problem, psi, rotated
 
 import lstrs
 import regtools
@@ -111,3 +111,29 @@ def test_the_papers_settings_give_its_counts_on_the_laplacian(hard, radius, pape
     results = [lstrs.lstrs(*regtools.laplacian(hard=hard, seed=k), **options) for k in range(10)]
     assert all(result.success for result in results)
     assert np.mean([result.products for result in results]) == pytest.approx(paper, rel=0.3)
+
+
+@pytest.mark.parametrize("eigensolver", ["subspace", "arpack", "tchebyshev"])
+@pytest.mark.parametrize("loose", [{"radius": 1e-2}, {"hard_case": 1e-4}])
+@pytest.mark.parametrize("vectors", [14, 36])
+def test_a_loose_tolerance_costs_no_more_than_a_tight_one(eigensolver, loose, vectors):
+    options = {"eigensolver": eigensolver, "max_vectors": vectors}
+    for H, g, radius in easy_problem(), hard_problem(multiplicity=3, overlap=1e-4):
+        tight = lstrs.lstrs(H, g, radius, **options)
+        limits = {"tolerances": lstrs.Tolerances(**loose), "max_products": 2 * tight.products}
+        result = lstrs.lstrs(H, g, radius, **options, **limits)
+        assert result.success and psi(H, g, result.x) == pytest.approx(tight.objective, rel=1e-3)
+
+
+@pytest.mark.parametrize("vectors", [8, 14])
+def test_the_filter_remembers_an_outlier_that_a_restart_drops(vectors):
+    H, g = rotated(np.r_[np.linspace(-1, 1, 24), 1e4], np.ones(25))
+    options = {"eigensolver": "tchebyshev", "max_vectors": vectors, "max_products": 1000}
+    assert_global(lstrs.lstrs(H, g, 0.25, **options), H, g, 0.25)
+
+
+@pytest.mark.parametrize("eigensolver", ["subspace", "arpack"])
+def test_rounding_in_alpha_does_not_end_an_unscaled_run(eigensolver):
+    for radius in np.geomspace(1e2, 1e4, 9):
+        problem = np.zeros((40, 40)), np.full(40, 1e-4), radius
+        assert_global(lstrs.lstrs(*problem, eigensolver=eigensolver, rescale=False), *problem)
