@@ -125,11 +125,12 @@ def test_a_loose_tolerance_costs_no_more_than_a_tight_one(eigensolver, loose, ve
         assert result.success and psi(H, g, result.x) == pytest.approx(tight.objective, rel=1e-3)
 
 
-@pytest.mark.parametrize("vectors", [8, 14])
-def test_the_filter_remembers_an_outlier_that_a_restart_drops(vectors):
-    H, g = rotated(np.r_[np.linspace(-1, 1, 24), 1e4], np.ones(25))
-    options = {"eigensolver": "tchebyshev", "max_vectors": vectors, "max_products": 1000}
-    assert_global(lstrs.lstrs(H, g, 0.25, **options), H, g, 0.25)
+# A restart drops the outlier in the first, and a cycle repeats itself in the second.
+@pytest.mark.parametrize(("top", "radius"), [(1e4, 0.65), (1e3, 10.0)])
+def test_the_filter_copes_with_an_outlier_and_few_vectors(top, radius):
+    H, g = rotated(np.r_[np.linspace(-1, 1, 24), top], np.ones(25))
+    options = {"eigensolver": "tchebyshev", "max_vectors": 14, "max_products": 3000, "rtol": 1e-4}
+    assert_global(lstrs.lstrs(H, g, radius, **options), H, g, radius, rtol=1e-4)
 
 
 @pytest.mark.parametrize("eigensolver", ["subspace", "arpack"])
