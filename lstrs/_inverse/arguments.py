@@ -32,14 +32,12 @@ def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Fi
     L = None if L is None else acting_on(L, "L", n, "as A has")
     box = as_box(given["bounds"], given["nonnegative"], n)
     _require_unweighted(data, absent & ~masked, W, channels)
-    lifted = field.lift_data(np.where(absent, 0, data) if absent.any() else data).reshape(
-        -1, data.shape[1]
-    )
+    data = np.where(absent, 0, data) if absent.any() else data
+    lifted = field.lift_data(data).reshape(-1, data.shape[1])
+    priors = _priors(given, field, n, data.shape[1])
     problems: dict[bytes, InverseProblem] = {}
     columns = []
-    for b, gaps, prior in zip(
-        lifted.T, masked.T, _priors(given, field, n, data.shape[1]), strict=True
-    ):
+    for b, gaps, prior in zip(lifted.T, masked.T, priors, strict=True):
         if (key := np.packbits(gaps).tobytes()) not in problems:
             own = _without(W, np.repeat(gaps, channels))
             problems[key] = InverseProblem(field.A, plain, own, L, box, options, channels)
@@ -123,13 +121,8 @@ def as_box(bounds: Any, nonnegative: bool, n: int) -> Box | None:
     """None if nothing is bounded."""
     if bounds is None and not nonnegative:
         return None
-    pair = (
-        (None, None)
-        if bounds is None
-        else (bounds.lb, bounds.ub)
-        if hasattr(bounds, "lb")
-        else bounds
-    )
+    pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    pair = (None, None) if pair is None else pair
     if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
         raise TypeError("bounds must be a pair (lower, upper) of numbers or vectors")
     lower, upper = (_bound(*side, n) for side in zip(pair, (-np.inf, np.inf), strict=True))

@@ -67,19 +67,15 @@ class InverseProblem:
         options: Resources,
         channels: int,
     ) -> None:
-        self.monitor, self.channels, self._rng = (
-            options.monitor,
-            channels,
-            checks.generator(options.seed),
-        )
+        self.monitor, self.channels = options.monitor, channels
+        self._rng = checks.generator(options.seed)
         self.A, self._plain, self.W, self.L, self.literal = plain, plain, W, L, plain.literal
         self.bounded = box is not None
         if box is not None:
             self.box = box
         self.kronecker = given if isinstance(given, Kronecker) and W is None else None
-        self.kernel: Any = (
-            given.kernel if isinstance(getattr(given, "kernel", None), Kernel) else None
-        )
+        kernel = getattr(given, "kernel", None)
+        self.kernel: Any = kernel if isinstance(kernel, Kernel) else None
         if W is not None:
             self.A = Operator(
                 "A",
@@ -154,12 +150,9 @@ class InverseProblem:
     @cached_property
     def _columns(self) -> tuple[Vector, Vector]:
         A = self.reduced[0] if "reduced" in vars(self) else self.matrix
-        L = (
-            np.ones(self.A.shape[1])
-            if self.L is None
-            else _column_norms(self.L, self.L.matrix, self._rng)
-        )
-        return _column_norms(self.A, A, self._rng), L
+        L, n = self.L, self.A.shape[1]
+        of_L = np.ones(n) if L is None else _column_norms(L, L.matrix, self._rng)
+        return _column_norms(self.A, A, self._rng), of_L
 
     @cached_property
     def _typical_column(self) -> float:
@@ -186,14 +179,12 @@ class InverseProblem:
     @property
     def uniform(self) -> bool:
         """Whether all data have one weight, in their own order."""
-        W, weights = self.W, self._diagonal
-        if W is None or weights is None:
-            return W is None
-        return bool(
-            np.ptp(W.matrix.data) == 0
-            and (W.matrix.indices == np.arange(len(weights))[: W.matrix.nnz]).all()
-            and W.shape[0] == W.shape[1] == W.matrix.nnz
-            and W.matrix.data[0] > 0
+        if self.W is None or self._diagonal is None:
+            return self.W is None
+        W = self.W.matrix
+        return (
+            W.shape[0] == W.shape[1]
+            and not (W - W.data.max(initial=0) * sp.eye_array(W.shape[0])).nnz
         )
 
     @property

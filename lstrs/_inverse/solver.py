@@ -51,7 +51,8 @@ class Structure:
         if problem.kronecker is not None and problem.L is None:
             sides = problem.kronecker.vertical.shape + problem.kronecker.horizontal.shape
             return "svd" if max(sides) <= _KRONECKER_SIDE else "krylov"
-        return "svd" if problem.explicit and self.small else "krylov"
+        ours = problem.kernel is not None and problem.monitor.remaining == math.inf
+        return "svd" if (problem.explicit or ours) and self.small else "krylov"
 
     @property
     def small(self) -> bool:

@@ -78,17 +78,12 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
                 if mu < math.inf:
                     descent = A.apply_transpose(residual)
                     first = np.array([found.slope]) if found.slope else A.apply_transpose(start)
-            sizes = (
-                problem.column_sizes(mu)
-                if problem.bounded and not found.failure and mu < math.inf
-                else None
-            )
+            by_column = problem.bounded and not found.failure and mu < math.inf
+            sizes = problem.column_sizes(mu) if by_column else None
         except Interrupted:
             return Figures(x, size)
-        misfit, series = (
-            norm(residual),
-            (list(v.reshape(-1, problem.channels).T) for v in (residual, b)),
-        )
+        misfit = norm(residual)
+        series = (list(v.reshape(-1, problem.channels).T) for v in (residual, b))
         vague = ROUNDING * (norm(b) + norm(start)), max(rtol, ROUNDING) * problem.L_norm * norm(x)
         cycle = strongest_cycle(*series) if self._goal.rule and misfit > 1e3 * vague[0] else None
         if mu == math.inf:
@@ -100,9 +95,8 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
         if problem.bounded:
             descent = problem.box.inwards(x, descent)
         if sizes is None:
-            terms = gain * norm(b) + (gain * gain + stiffness * problem.L_norm) * (
-                norm(x) + norm(prior)
-            )
+            curvature = gain * gain + stiffness * problem.L_norm
+            terms = gain * norm(b) + curvature * (norm(x) + norm(prior))
             allowed, gradient = rtol * (slope + stiffness * size) + ROUNDING * terms, norm(descent)
         else:  # column by column, so that the units of one cannot hide the others
             terms = math.sqrt(len(x)) * (norm(b) + norm(sizes * x) + norm(sizes * prior))

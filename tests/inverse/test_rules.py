@@ -49,7 +49,8 @@ def test_the_choice_is_an_optimum_of_the_definition(rule, order):
 def test_krylov_chooses_as_the_svd_does(name, rule):
     blur = {"n": 48, "band": 7, "sigma": 1.5, "matrix_free": True}
     A, b, _, _ = noisy(name, level=0.03, **(blur if name == "blur" else {"n": 200}))
-    direct, free = (lstrs.tikhonov(A, b, rule=rule, method=way) for way in ("svd", "krylov"))
+    direct = lstrs.tikhonov(A, b, rule=rule, method="svd")
+    free = lstrs.tikhonov(Opaque(A), b, rule=rule, method="krylov")
     assert free.success and error(free.x, direct.x) < (2e-2 if "gcv" in rule else 1e-5)
 
 

@@ -75,9 +75,8 @@ class Band:
             self.logarithms[mu] = float(np.log(abs(lu[2 * self.width]) / alpha).sum())
         right = np.zeros(len(self._order))
         right[self._places[: self.columns]] = gradient * (alpha / self.of_A)
-        both = dgbtrs(self._latest[1], self.width, self.width, right, self._latest[2])[0][
-            self._places
-        ]
+        _, lu, pivots = self._latest
+        both = dgbtrs(lu, self.width, self.width, right, pivots)[0][self._places]
         return both[: self.columns], both[self.columns :] * (alpha * self.of_L)
 
 

@@ -1,11 +1,12 @@
 """The path of a convolution and a penalty that one transform diagonalises."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._core.blas import Vector, norm
+from ..._core.blas import Vector, dot, norm
 from ..penalties.transform import Transform
 from ..problem import Column, squared
 from ..rules.path import grid
@@ -70,12 +71,28 @@ class TransformPath(FilterPath):
         diagonal = transform.squares + mu * transform.penalty
         return np.divide(1.0, diagonal, np.zeros(diagonal.shape), where=self._spectra.seen)
 
+    def _coefficients(self, mu: float) -> Any:
+        """Those of x − prior."""
+        return self._inverse(mu) * self._transform.gains.conj() * self._beta
+
     def solution(self, mu: float) -> Vector:
-        transform = self._transform
-        return self._prior + transform.synthesise(
-            self._inverse(mu) * transform.gains.conj() * self._beta
-        )
+        return self._prior + self._transform.synthesise(self._coefficients(mu))
 
     def residual(self, mu: float) -> Vector:
         transform = self._transform
         return transform.synthesise((1 - self._inverse(mu) * transform.squares) * self._beta)
+
+    @cached_property
+    def _powers(self) -> tuple[Vector, Vector]:
+        """The weights of φ² in ‖Ax‖² and in ‖x − prior‖², over the square of their unit."""
+        transform, spectra = self._transform, self._spectra
+        power = abs(self._beta / self.size) ** 2 * transform.counts
+        squares = np.where(spectra.seen, transform.squares / transform.squares.max(), 1.0)
+        return spectra.gather(power), spectra.gather(power / squares)
+
+    def distance(self, mu: float, other: float) -> tuple[float, float]:
+        """From the filter factors alone, as the transform keeps lengths."""
+        squares, (nu, base) = self.spectrum.squares, (mu / self.scale, other / self.scale)
+        change = (squares / (squares + nu) * (base - nu) / (squares + base)) ** 2
+        fit, x = (self.size * math.sqrt(dot(power, change)) for power in self._powers)
+        return x / math.sqrt(self._transform.squares.max()), fit

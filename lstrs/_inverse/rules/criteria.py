@@ -30,12 +30,10 @@ def levelled_gcv(path: SolutionPath, mu: float) -> float:
     The factor starts as Lukas's does, which vetoes a few spurious degrees of freedom. But it
     levels off, and so spares a signal that truly needs many.
     """
-    t = path.rows * path.traces(mu).spent
-    return (
-        gcv(path, mu) * (1 + t / 5) ** (5 * (1 / _ROBUSTNESS - 1) / path.rows)
-        if path.rows > 45
-        else robust_gcv(path, mu)
-    )
+    power = 5 * (1 / _ROBUSTNESS - 1) / path.rows
+    if power >= 1:  # with so few data it would not level off
+        return robust_gcv(path, mu)
+    return gcv(path, mu) * (1 + path.rows * path.traces(mu).spent / 5) ** power
 
 
 def l_curve(path: SolutionPath, mu: float) -> float:

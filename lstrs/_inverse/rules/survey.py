@@ -73,7 +73,10 @@ class Survey:
     def rivals(self, best: float, factor: float) -> list[float]:
         """The other optima whose value is no worse than this one's by a factor, the best first."""
         value, bar = self._values.__getitem__, self._values[best]
-        near = [mu for mu in self._dips() if value(mu) < bar + (factor - 1) * abs(bar)]
+        optima, (*_, before, top) = self._dips(), sorted(self.points)
+        if self._path.general and self._rule and self._rule.needs_traces:
+            optima += [top] if value(top) <= value(before) else []  # the null space of L alone
+        near = [mu for mu in optima if value(mu) < bar + (factor - 1) * abs(bar)]
         apart = [mu for mu in near if not 0.1 < mu / best < 10]
         return sorted((mu for mu in apart if self._path.traces(mu).left >= _FREEDOM), key=value)
 
