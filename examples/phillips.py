@@ -31,7 +31,7 @@ def main() -> None:
 
     figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
     lstrs.plot.solution({"LSTRS": paper}, x, ax=axes[0, 0]).set_title("No noise, known radius")
-    lstrs.plot.solution({"robust GCV": chosen}, x, ax=axes[0, 1]).set_title("1 % noise")
+    lstrs.plot.solution({"default rule": chosen}, x, ax=axes[0, 1]).set_title("1 % noise")
     lstrs.plot.picard(regtools.picard(A, noisy), chosen.multiplier, ax=axes[1, 0])
     lstrs.plot.rule_curve(chosen, ax=axes[1, 1])
     figure.savefig("phillips.png")

@@ -23,7 +23,7 @@ def main() -> None:
         "LSTRS, a bound on the norm": lstrs.tikhonov(
             A, noisy, radius=0.99 * norm(x), method="lstrs"
         ),
-        "robust GCV, nothing given": lstrs.tikhonov(A, noisy),
+        "nothing given": lstrs.tikhonov(A, noisy),
     }
     print(f"blurred and noisy: error {norm(noisy - x) / norm(x):.3f}")
     for name, result in restored.items():

@@ -42,7 +42,7 @@ class TikhonovResult(Result):
     """A `Result` with what is needed to judge the amount of regularisation.
 
     `objective` is misfit² + μ·x_norm², where `misfit` is ‖W(Ax − b)‖ and `x_norm` is
-    ‖L(x − prior)‖. `kkt` is the norm of the objective's gradient (under x ≥ 0, of its feasible
+    ‖L(x − prior)‖. `kkt` is the norm of the objective's gradient (under bounds, of its feasible
     part), relative to that at the prior.
 
     Attributes
@@ -59,12 +59,26 @@ class TikhonovResult(Result):
         With several right-hand sides, the result for each. Then `x` has a column for each;
         `multiplier`, `damping`, `objective`, `misfit` and `x_norm` are arrays; `kkt` and `status`
         are the worst; and the curves are in `columns` alone.
+    degrees_of_freedom : float or None
+        How many independent numbers the data have determined: tr F, where Ax = Fb. This and the
+        next three need ``uncertainty=True``, and have an entry or a column for each column of b.
+    noise_level : float or None
+        The standard deviation of the weighted data, estimated from the misfit.
+    standard_errors : ndarray or None
+        Of each entry of x, with an allowance for the bias of regularisation. For a complex x,
+        its real and imaginary parts are those of the two parts of x.
+    noise_errors : ndarray or None
+        How far the noise alone moves each entry of x. These leave the bias out.
     """
 
     rule: str
     curve: Curve | None = None
     warnings: tuple[str, ...] = ()
     columns: tuple["TikhonovResult", ...] = ()
+    degrees_of_freedom: float | None = None
+    noise_level: float | None = None
+    standard_errors: Vector | None = None
+    noise_errors: Vector | None = None
 
     @property
     def damping(self) -> float:
