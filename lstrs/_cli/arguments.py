@@ -156,6 +156,7 @@ def _tikhonov(subparsers: Any) -> None:
     add("b", help="the file of the data")
     add("--columns", action="store_true", help="each column of b is a problem, with its own mu")
     add("--joint", action="store_true", help="as --columns, with one mu for all")
+    add("--uncertainty", action="store_true", help="write standard and noise errors beside x")
     add("--real", action="store_true", help="require a real x for complex data")
     add(
         "--bounds",

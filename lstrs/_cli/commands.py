@@ -26,7 +26,8 @@ from .problems import chosen_problem
 from .progress import StatusLine
 
 _LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit", "seed")
-_BULKY = ("x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
+_ERRORS = ("standard_errors", "noise_errors")
+_BULKY = (*_ERRORS, "x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
 _ENTRIES_SHOWN = 10
 _DIRECT_ORDER = 1500  # up to which '--methods all' includes those that factor the matrix
 
@@ -70,7 +71,7 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     (m, n), read = A.shape, read_columns if args.columns or args.joint else read_vector
     b = read(args.b, "b", m, args.decimal, real=False, special=NAN if args.weights else None)
     options = _given(args, "radius", "noise_norm", "method")
-    options |= {name: True for name in ("real", "joint") if getattr(args, name)}
+    options |= {name: True for name in ("real", "joint", "uncertainty") if getattr(args, name)}
     if args.weights is not None:
         options["weights"] = read_vector(args.weights, "weights", m, args.decimal)
     if args.prior is not None:
@@ -163,15 +164,18 @@ def _regularise(
 def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Report:
     record = _fields(result) | {"success": result.success, "message": result.message}
     lines = [line for line in str(result).split("\n") if not line.startswith("  warning:")]
+    errors = {k: v for k in _ERRORS if (v := getattr(result, k, None)) is not None}
     if args.output is None:
-        record["x"] = result.x
+        record |= {"x": result.x} | errors
         more = " ... (--output saves all)" * (len(result.x) > _ENTRIES_SHOWN)
-        for j, column in enumerate(np.atleast_2d(result.x.T)):
-            entries = " ".join(f"{value:.9g}" for value in column[:_ENTRIES_SHOWN])
-            name = "x" if result.x.ndim == 1 else f"x[:, {j}]"
-            lines.append(f"  {name:<12}{entries}{more}")
+        shown = {"x": result.x} | ({"error": errors["standard_errors"]} if errors else {})
+        for label, values in shown.items():
+            for j, column in enumerate(np.atleast_2d(values.T)):
+                entries = " ".join(f"{value:.9g}" for value in column[:_ENTRIES_SHOWN])
+                name = label if values.ndim == 1 else f"{label}[:, {j}]"
+                lines.append(f"  {name:<12}{entries}{more}")
     failure = "" if result.success else result.message
-    write = partial(write_array, x=result.x)
+    write = partial(write_array, x=result.x, beside=errors)
     return Report("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
 
 

@@ -21,6 +21,7 @@ class Decomposition:
     """A = U·diag(values)·Vᵀ with thin U and V, which are given by their products.
 
     The values are in no particular order. Those up to `rounding` cannot be told from zero.
+    For a Kronecker operator, `diagonal(d)` is that of V·diag(d)·Vᵀ.
     """
 
     values: Vector
@@ -28,6 +29,7 @@ class Decomposition:
     U: Callable[[Vector], Vector]
     Ut: Callable[[Vector], Vector]
     V: Callable[[Vector], Vector]
+    diagonal: Callable[[Vector], Vector] | None = None
 
 
 def decompose(A: Matrix | Kronecker) -> Decomposition:
@@ -47,6 +49,7 @@ def decompose(A: Matrix | Kronecker) -> Decomposition:
         lambda c: two_sided(U1, U2, c),
         lambda b: two_sided(U1.T, U2.T, b),
         lambda c: two_sided(V1t.T, V2t.T, c),
+        lambda d: two_sided(V1t.T**2, V2t.T**2, d),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import Matrix, Vector, norm
+from .._core.blas import Mask, Matrix, Vector, norm
 from .._core.decomposition import COPIES
 from .._core.monitor import Interrupted, Monitor
 from .._core.norms import column_norms
@@ -42,6 +42,10 @@ class Resources:
 class Box(NamedTuple):
     lower: Vector
     upper: Vector
+
+    def interior(self, x: Vector) -> Mask:
+        """Which entries are at neither bound."""
+        return (self.lower < x) & (x < self.upper)
 
     def inwards(self, x: Vector, descent: Vector) -> Vector:
         """The part of a direction that the bounds allow at x."""

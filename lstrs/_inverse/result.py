@@ -87,7 +87,8 @@ class TikhonovResult(Result):
 
     def _figures(self) -> dict[str, float | None]:
         figures = list(super()._figures().items())
-        return dict([*figures[:4], ("damping", self.damping), *figures[4:]])
+        noise = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
+        return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:]])
 
     def __repr__(self) -> str:
         if self.columns:

@@ -40,12 +40,12 @@ class Structure:
     """What has been found out about a problem, each part when it is first needed."""
 
     def __init__(self, problem: InverseProblem, asked: str, options: Resources) -> None:
-        self._problem, self._asked, self._rng = problem, asked, checks.generator(options.seed)
+        self.problem, self._asked, self.rng = problem, asked, checks.generator(options.seed)
 
     @cached_property
     def method(self) -> str:
         """For the standard form."""
-        problem = self._problem
+        problem = self.problem
         if self._asked != "auto":
             return self._asked
         if problem.kronecker is not None and problem.L is None:
@@ -57,16 +57,16 @@ class Structure:
     @property
     def small(self) -> bool:
         """Whether we may choose to decompose it."""
-        (m, n), general = self._problem.A.shape, self._problem.L is not None
+        (m, n), general = self.problem.A.shape, self.problem.L is not None
         work = max(m, n) * n * n if general else m * n * min(m, n)
         return self._asked == "auto" and work <= _SVD_WORK and m * n <= _SVD_ENTRIES
 
     @cached_property
     def spectra(self) -> Spectra | None:
-        problem = self._problem
+        problem = self.problem
         if problem.kernel is None or math.isnan(problem.typical_weight) or self._asked == "lstrs":
             return None
-        transform = Transform(problem, self._rng)
+        transform = Transform(problem, self.rng)
         return Spectra(transform, problem.A.shape[0]) if transform.usable else None
 
     @property
@@ -76,23 +76,23 @@ class Structure:
 
     @cached_property
     def preconditioner(self) -> Preconditioning | None:
-        m, n = self._problem.A.shape
+        m, n = self.problem.A.shape
         if self.method != "krylov" or n <= _FEW_EDGES or not self.spectra:
             return None
         # Cosines suit the edges best, but only the FFT sees a kernel's true gains: take turns.
-        fourier = Transform(self._problem, self._rng, fourier=True)
+        fourier = Transform(self.problem, self.rng, fourier=True)
         return Preconditioning((self.spectra.transform, fourier), Spectra(fourier, m).filter)
 
     @cached_property
     def band(self) -> Band | None:
-        problem = self._problem
+        problem = self.problem
         quick = problem.explicit and problem.A.shape[1] <= _INSTANT
         wanted = self._asked == "auto" and problem.L is not None and not quick
-        return find_band(problem, self._rng) if wanted else None
+        return find_band(problem, self.rng) if wanted else None
 
     @cached_property
     def form(self) -> StandardForm | None:
-        problem, rng = self._problem, self._rng
+        problem, rng = self.problem, self.rng
         if problem.L is None:
             return StandardForm(problem, None, rng)
         factor = factorise(problem.L, rng, insist=self.method != "krylov")

@@ -17,6 +17,7 @@ from .._core.types import OperatorLike, Seed
 from .._quadratic import Eigensolver
 from . import verdict
 from .arguments import pose
+from .errors.standard_errors import with_errors
 from .goal import goals
 from .problem import Resources
 from .result import RegularisationWarning, TikhonovResult, side_by_side
@@ -42,6 +43,7 @@ def tikhonov(
     bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
     real: bool = False,
     joint: bool = False,
+    uncertainty: bool = False,
     method: str = "auto",
     eigensolver: str | Eigensolver = "subspace",
     rtol: float = 1e-6,
@@ -91,6 +93,9 @@ def tikhonov(
         Demand a real x for complex data. Bounds imply it.
     joint : bool
         Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
+    uncertainty : bool
+        Also find error bars: see `TikhonovResult`. Up to 2500 unknowns they are exact. Beyond
+        that they take 128 rough solves and are right to about 10 %, unless a transform is exact.
     method : {"auto", "svd", "krylov", "lstrs"}
         "auto" decomposes a small matrix, factors narrow bands, transforms a `convolution`, and
         otherwise takes "krylov". "lstrs" needs a radius, and works in fixed memory.
@@ -134,7 +139,8 @@ def tikhonov(
     True
     """
     method = checks.choice(method, "method", ("auto", *METHODS))
-    for name, flag in {"nonnegative": nonnegative, "real": real, "joint": joint}.items():
+    flags = {"nonnegative": nonnegative, "real": real, "joint": joint, "uncertainty": uncertainty}
+    for name, flag in flags.items():
         if not isinstance(flag, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, got {flag!r}")
     if method != "lstrs" and eigensolver != "subspace":
@@ -160,6 +166,8 @@ def tikhonov(
             how = Regulariser(group, found, goal, options, stopped)
             parts.append(run("tikhonov", verdict.Regularisation(group, goal, field), how))
     result = parts[0] if len(parts) == 1 else side_by_side(parts)
+    if uncertainty:
+        result = with_errors(result, [structures[column.problem] for column in columns], field)
     for doubt in result.warnings:
         warnings.warn(doubt, RegularisationWarning, stacklevel=2)
     return result

@@ -5,6 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.ndimage
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
@@ -116,3 +117,16 @@ def test_a_periodic_blur_is_undone(run):
     np.save("seen", scipy.ndimage.convolve(image, psf, mode="wrap"))
     run("deblur seen.npy --psf psf.npy --boundary periodic --multiplier 1e-9 -o x.npy")
     assert_allclose(np.load("x.npy"), image, atol=1e-4)
+
+
+def test_errors_are_written_beside_x(run):
+    found = lstrs.tikhonov(A, B, multiplier=2, uncertainty=True)
+    arrays = {k: getattr(found, k) for k in ("x", "standard_errors", "noise_errors")}
+    given = "tikhonov A.npy b.npy --multiplier 2 --uncertainty"
+    record = json.loads(run(f"{given} --json"))
+    assert record["noise_level"] == pytest.approx(found.noise_level) and "  error" in run(given)
+    for suffix in "txt", "mat":
+        run(f"{given} --output x.{suffix} --plot x.png")
+    assert_allclose(np.loadtxt("x.txt").T, list(arrays.values()))
+    for name, values in arrays.items():
+        assert_allclose([record[name], scipy.io.loadmat("x.mat")[name][:, 0]], [values] * 2)

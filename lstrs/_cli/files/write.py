@@ -63,16 +63,21 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def write_array(stream: IO[bytes], x: Matrix, suffix: str) -> None:
+def write_array(
+    stream: IO[bytes], x: Matrix, suffix: str, beside: Mapping[str, Matrix] | None = None
+) -> None:
     """Write x without loss; outside .npy, a vector is a column.
 
-    In text, each complex column becomes two: its real part, then its imaginary part.
+    What is `beside` it becomes more variables in .mat, and more columns elsewhere. In text, each
+    complex column becomes two: its real part, then its imaginary part.
     """
+    arrays = {"x": x, **(beside or {})}
+    x = np.column_stack(list(arrays.values())) if beside else x
     table = x[:, None] if x.ndim == 1 else x
     if suffix == ".npy":
         np.save(stream, x)
     elif suffix == ".mat":
-        scipy.io.savemat(stream, {"x": table})
+        scipy.io.savemat(stream, arrays, oned_as="column")
     elif suffix == ".mtx":
         scipy.io.mmwrite(stream, table, precision=17)
     else:

@@ -20,11 +20,13 @@ def as_weights(value: Any, rows: int) -> Operator | None:
     """From a number, a vector or an operator. A datum of zero weight is dropped."""
     if value is None:
         return None
-    if not is_diagonal(value, "weights", rows):
-        return acting_on(value, "weights", rows, "one for each entry of b")
-    diagonal = diagonal_of(value, "weights", rows, invertible=False)
-    W = sp.diags_array(diagonal, format="csr")
-    return as_operator(W[np.flatnonzero(diagonal)] if diagonal.any() else W, "weights")
+    if is_diagonal(value, "weights", rows):
+        value = sp.diags_array(diagonal_of(value, "weights", rows, invertible=False), format="csr")
+    W = acting_on(value, "weights", rows, "one for each entry of b")
+    if W.matrix is None:
+        return W
+    used = np.flatnonzero(abs(W.matrix).sum(axis=1))
+    return as_operator(W.matrix[used], "weights") if 0 < len(used) < W.shape[0] else W
 
 
 def as_unscaling(scaling: Any, inverse: Any, size: int) -> Operator | None:

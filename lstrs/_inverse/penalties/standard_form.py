@@ -71,6 +71,19 @@ class StandardForm:
             x += self._fit @ (self._range.T @ (b - self._problem.A.apply(x)))
         return x
 
+    def precondition(self, r: Vector, mu: float) -> Vector:
+        """(AᵀA + μLᵀL)⁻¹r, with AᵀA left out except on the null space of L."""
+        assert self._factor is not None
+        if self.free:
+            fitted = self._fit.T @ r
+            r = r - self._pull @ fitted
+        x = self._factor.inverse(self._factor.inverse_transpose(r)) / mu
+        return x + self._fit @ (fitted - self._pull.T @ x) if self.free else x
+
+    @cached_property
+    def _pull(self) -> Any:
+        return np.column_stack([self._problem.A.apply_transpose(u.copy()) for u in self._range.T])
+
     @cached_property
     def decomposition(self) -> Decomposition:
         if self._problem.kronecker is not None and self._factor is None:

@@ -103,6 +103,17 @@ class Transform:
         inverse = scipy.fft.idctn if self._cosine else scipy.fft.irfftn
         return inverse(coefficients, s=self._grid, norm="ortho", overwrite_x=True).ravel()
 
+    def diagonal(self, eigenvalues: Any) -> Vector:
+        """That of the matrix which has these eigenvalues in this basis."""
+        size = math.prod(self._grid)
+        if not self._cosine:
+            return np.full(size, np.sum(eigenvalues * self.counts) / size)
+        for n in self._grid:  # 2cos²θ = 1 + cos 2θ, and each pass brings the next axis to the front
+            rows = np.moveaxis(eigenvalues, 0, -1) * np.where(np.arange(n), 1.0, 0.5)
+            waves = scipy.fft.ifft(rows * np.exp(1j * np.pi / n * np.arange(n))).real
+            eigenvalues = rows.mean(axis=-1, keepdims=True) + waves
+        return eigenvalues.ravel()
+
     @cached_property
     def squares(self) -> Any:
         """|gains|², and zero where that is rounding error."""

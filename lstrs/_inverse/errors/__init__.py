@@ -1,0 +1,1 @@
+"""How well x is known: standard errors, and intervals that are guaranteed."""
