@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.linalg import norm
-from scipy.optimize import Bounds, lsq_linear
+from scipy.optimize import Bounds, lsq_linear, nnls
 from tikhonov_oracle import Opaque, error, noisy
 
 import lstrs
@@ -75,11 +75,50 @@ def test_the_rule_and_the_curve_see_the_bounds(rule, exactly, monkeypatch):
 
 def test_gcv_counts_only_the_free_unknowns():
     A, b, _, _ = noisy("heat", 60)
-    curve = lstrs.tikhonov(A, b, rule="gcv", nonnegative=True).curve
-    mu, value = curve.multipliers[-9], curve.values[-9]
-    x = within(A, b, mu, np.eye(60), np.zeros(60), np.full(60, np.inf))
-    s = np.linalg.svd(A[:, x > 0], compute_uv=False)
-    assert value == pytest.approx((60 * norm(A @ x - b) / (60 - np.sum(s**2 / (s**2 + mu)))) ** 2)
+    result = lstrs.tikhonov(A, b, rule="gcv", nonnegative=True)
+    values = dict(zip(result.curve.multipliers, result.curve.values, strict=True))
+    del values[result.multiplier]  # this one is interpolated
+    for mu, value in values.items():
+        # Unlike lsq_linear, which leaves 1e-19 at a bound, nnls gives exact zeros.
+        x = nnls(np.r_[A, mu**0.5 * np.eye(60)], np.r_[b, np.zeros(60)])[0]
+        s = np.linalg.svd(A[:, x > 0], compute_uv=False)
+        left = 60 - np.sum(s**2 / (s**2 + mu))
+        assert value == pytest.approx((60 * norm(A @ x - b) / left) ** 2)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("mu", [1e-3, 1, 1e5])
+def test_a_band_within_bounds(order, mu, monkeypatch):
+    monkeypatch.delattr("lstrs._inverse.methods.bounded.BoundedFit._without_band")
+    rng, A = np.random.default_rng(order), np.delete(np.eye(120), slice(50, 60), axis=0)
+    b = A @ np.sin(np.arange(120) / 9) + 0.3 * rng.standard_normal(110)
+    lower, upper = rng.choice([-np.inf, -0.5, 0], 120), rng.choice([0.6, np.inf], 120)
+    lower[30] = upper[30] = 0.2
+    L = lstrs.difference_matrix(120, order)
+    result = lstrs.tikhonov(A, b, L=L, multiplier=mu, bounds=(lower, upper))
+    assert result.success and error(result.x, within(A, b, mu, L.toarray(), lower, upper)) < 1e-8
+
+
+@pytest.mark.parametrize("rule", ["gcv", "l_curve"])
+def test_a_band_within_bounds_has_the_dense_curve(rule, monkeypatch):
+    b = np.sin(np.arange(90) / 9) + 0.3 * np.random.default_rng(0).standard_normal(90)
+    options = {"L": lstrs.difference_matrix(90, 2), "rule": rule, "bounds": (0, 0.8)}
+    banded = lstrs.tikhonov(np.eye(90), b, **options)
+    monkeypatch.setattr("lstrs._inverse.methods.bounded._TINY", 90)
+    dense = lstrs.tikhonov(np.eye(90), b, **options)
+    both, i, j = np.intersect1d(banded.curve.multipliers, dense.curve.multipliers, False, True)
+    assert len(both) > 10 and error(banded.x, dense.x) < 1e-3
+    assert banded.curve.values[i] == pytest.approx(dense.curve.values[j], rel=1e-3)
+
+
+@pytest.mark.parametrize("n", [60, 300, 3000])
+def test_counts_with_zeros_are_smoothed(n):
+    rate = 6 * np.maximum(np.sin(np.linspace(0, 15, n)), 0) + 0.1
+    counts, L = np.random.default_rng(0).poisson(rate), lstrs.difference_matrix(n, 2)
+    free = lstrs.tikhonov(sp.eye_array(n), counts, L=L)
+    result = lstrs.tikhonov(sp.eye_array(n), counts, L=L, nonnegative=True)
+    assert result.success and not result.warnings and result.products < 100
+    assert error(result.x, rate) < 1.2 * error(free.x, rate)
 
 
 def test_an_unreachable_noise_norm_is_soon_found_out():

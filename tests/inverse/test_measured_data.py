@@ -48,6 +48,40 @@ def test_a_long_series(period, most):
     assert result.success and np.std(result.x - truth) < most and not result.warnings
 
 
+@pytest.mark.parametrize("n", [300, 1500])
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_straight_line_is_found_without_alarm(n, order):
+    line, L = np.linspace(0, 1, n), lstrs.difference_matrix(n, order)
+    y = line + 0.3 * np.random.default_rng(n + order).standard_normal(n)
+    for A in sp.eye_array(n), Opaque(sp.eye_array(n)):
+        result = lstrs.tikhonov(A, y, L=L)
+        assert np.std(result.x - line) < 0.05 and not result.warnings
+        assert np.std(lstrs.tikhonov(A, y, L=L, rule="gcv").x - line) < 0.05
+
+
+@pytest.mark.parametrize("offset", [1e9, 1e9j])
+def test_an_offset_changes_nothing(offset):
+    y, _, L = *seasons(5000, 120)[:2], lstrs.difference_matrix(5000, 3)
+    y, line = y * offset / abs(offset), offset * np.linspace(1, 2, 5000)
+    plain, moved = (lstrs.tikhonov(sp.eye_array(5000), b, L=L) for b in (y, y + line))
+    assert moved.success and abs(moved.x - line - plain.x).max() < 1e-3
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_too_few_data_are_not_taken_for_long_gaps(order):
+    n, L = 1000, lstrs.difference_matrix(1000, order)
+    seen = np.isin(np.arange(n), [333, 700][: order - 1])
+    result = lstrs.tikhonov(sp.eye_array(n), np.ones(n), L=L, weights=seen, multiplier=1)
+    assert "share a null vector" in " ".join(result.warnings)
+
+
+def test_what_is_extrapolated_into_a_gap_does_not_sway_the_choice():
+    (y, truth, _), t = seasons(6000, 100), np.arange(6000)
+    seen, L = (t > 600) & (t < 5400), lstrs.difference_matrix(6000, 3)
+    result = lstrs.tikhonov(sp.eye_array(6000), y, L=L, weights=seen)
+    assert np.std((result.x - truth)[seen]) < 0.12 and not result.warnings
+
+
 @pytest.mark.parametrize("kind", ["multiplier", "radius", "noise_norm"])
 @pytest.mark.parametrize("mu", [1e-14, 1e-9, 1e-2, 1e9])
 def test_a_band_gives_the_dense_answer(kind, mu):

@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..._core.blas import Vector, dot, norm
+from ..._core.blas import EPS, Matrix, Vector, dot, norm
 from ..._core.memory import total_memory
 from ..._core.operators import Operator
 from ..goal import Unsuitable
@@ -30,6 +31,7 @@ from ..rules.path import CurvePoint, Derivative, SolutionPath, Traces
 _WIDEST = 40  # half-width of the augmented matrix, beyond which iterating is quicker
 _LOWEST, _HIGHEST = 1e-10, 1e30  # the μ that AᵀA can resolve, and one that stands for infinity
 _STRIDE = math.log(10) / 2  # of the samples. The determinant is analytic in a strip of width π
+_FAINTEST = 1e-11  # the relative gain of L below which a vector counts as null
 _REFINEMENTS = 8
 
 
@@ -37,7 +39,7 @@ class Band:
     """The augmented matrix, ordered into a band, with the factors at the latest μ."""
 
     def __init__(self, normal: Any, L: Any, problem: InverseProblem) -> None:
-        self.problem, self.columns = problem, L.shape[1]
+        self.problem, self.normal, self.L, self.columns = problem, normal, L, L.shape[1]
         self.of_A = float(abs(normal).sum(axis=0).max())
         self.of_L = math.sqrt(abs(L).sum(axis=0).max()) * math.sqrt(abs(L).sum(axis=1).max())
         self.scale = squared(math.sqrt(self.of_A) / self.of_L)
@@ -61,23 +63,56 @@ class Band:
         del self._entries
         return parts[0], parts[1]
 
-    def solve(self, mu: float, gradient: Vector) -> tuple[Vector, Vector]:
-        """x = (AᵀA + μLᵀL)⁻¹·gradient, and Lx."""
+    @cached_property
+    def trends(self) -> tuple[Matrix, Matrix]:
+        """The levels and slopes that L leaves free, as rows, and their images under A."""
+        problem, n, parts = self.problem, self.columns, self.problem.channels
+        lines = [np.ones(n), np.linspace(-1, 1, n)]
+        if parts > 1:  # x may be complex
+            lines += [line * (np.arange(n) % parts) for line in lines]
+        free = [v for v in lines if norm(problem.penalised(v)) <= 4 * EPS * self.of_L * norm(v)]
+        images = [problem.A.apply(v) for v in free]
+        return np.reshape(free, (-1, n)), np.reshape(images, (-1, problem.A.shape[0]))
+
+    def solve(
+        self, mu: float, gradient: Vector, aim: Any = 0.0, springs: Vector | None = None
+    ) -> tuple[Vector, Vector]:
+        """x = (AᵀA + μLᵀL + diag(springs))⁻¹(gradient + μLᵀ·aim), and Lx − aim.
+
+        An infinite spring holds its unknown at zero.
+        """
         alpha = min(max(mu / self.scale, _LOWEST), _HIGHEST) ** -0.5
-        if self._latest[0] != mu:
-            self.problem.monitor.check_time()
-            band, self._latest = alpha * self._parts[0], (math.nan, None, None)
-            band += self._parts[1]
-            lu, pivots, singular = dgbtrf(band.T, self.width, self.width, overwrite_ab=True)
-            if singular:
-                raise Unsuitable
-            self._latest = mu, lu, pivots
-            self.logarithms[mu] = float(np.log(abs(lu[2 * self.width]) / alpha).sum())
-        right = np.zeros(len(self._order))
+        if self._latest[0] != mu or self._latest[1] is not springs:
+            self._factor(mu, alpha, springs)
+        right = np.empty(len(self._order))
         right[self._places[: self.columns]] = gradient * (alpha / self.of_A)
-        _, lu, pivots = self._latest
-        both = dgbtrs(lu, self.width, self.width, right, pivots)[0][self._places]
+        right[self._places[self.columns :]] = aim / self.of_L
+        lu, pivots, units = self._latest[2]
+        both = (units * dgbtrs(lu, self.width, self.width, units * right, pivots)[0])[self._places]
         return both[: self.columns], both[self.columns :] * (alpha * self.of_L)
+
+    def _factor(self, mu: float, alpha: float, springs: Vector | None) -> None:
+        self.problem.monitor.check_time()
+        width, self._latest = self.width, (math.nan, None, None)
+        band = alpha * self._parts[0]
+        band += self._parts[1]
+        units: Any = 1.0
+        if springs is not None:  # scaled away, since a huge entry would defeat the pivoting
+            units = np.ones(len(band))
+            units[self._places[: self.columns]] = (1 + springs * (alpha / self.of_A)) ** -0.5
+            rows = sliding_window_view(np.pad(units, (2 * width, width)), 3 * width + 1)
+            band *= units[:, None] * rows
+            band[:, 2 * width] += 1 - units**2
+        lu, pivots, singular = dgbtrf(band.T, width, width, overwrite_ab=True)
+        if singular:
+            raise Unsuitable
+        self._latest = mu, springs, (lu, pivots, units)
+        self.logarithms[mu] = float(np.log(abs(lu[2 * width]) / alpha).sum())
+
+    def traces(self, damped: float, bend: float, n: int) -> Traces:
+        """From the first two derivatives of the determinant's logarithm, for n unknowns."""
+        m = self.problem.A.shape[0]
+        return Traces(max(m - n + damped, 0.0) / m, max(n - damped - bend, 0.0) / m)
 
 
 def find_band(problem: InverseProblem, rng: np.random.Generator) -> Band | None:
@@ -100,10 +135,12 @@ def find_band(problem: InverseProblem, rng: np.random.Generator) -> Band | None:
         return None
     try:  # A and L may share a null vector
         z = rng.standard_normal(n)
-        found = band.solve(band.scale, normal @ z + band.scale * problem.stiffness(z))[0]
+        error = band.solve(band.scale, normal @ z, L @ z)[0] - z
     except Unsuitable:
         return None
-    return band if norm(found - z) <= 1e-4 * norm(z) else None
+    # A long gap also amplifies the error of so rough a z, but in a direction that L still sees.
+    seen = norm(L @ error) > _FAINTEST * band.of_L * norm(error)
+    return band if seen or norm(error) <= 1e-4 * norm(z) else None
 
 
 def _probed(problem: InverseProblem, rng: np.random.Generator) -> Any:
@@ -124,8 +161,11 @@ class BandedPath(SolutionPath):
     span, resolution, cheap = (_LOWEST, _HIGHEST), 1e-3, False
 
     def __init__(self, band: Band, column: Column) -> None:
-        self._band, self._column, self._A = band, column, band.problem.A
-        self._data = column.start()
+        self._band, self._A = band, band.problem.A
+        # A large μ amplifies rounding errors in x, so take out an offset that would dominate them.
+        (trends, images), data = band.trends, column.start()
+        shares = np.linalg.lstsq(images.T, data)[0]
+        self._origin, self._data = column.prior + shares @ trends, data - shares @ images
         self._gradient = self._A.apply_transpose(self._data)
         self._points: dict[float, CurvePoint] = {}
         self.describe([column])
@@ -160,8 +200,7 @@ class BandedPath(SolutionPath):
     def traces(self, mu: float) -> Traces:
         t = math.log(min(max(mu, self._lattice[0]), self._lattice[-1]))
         damped, bend = float(self._determinant(t, 1)), float(self._determinant(t, 2))
-        m, n = self._A.shape
-        return Traces(max(m - n + damped, 0.0) / m, max(n - damped - bend, 0.0) / m)
+        return self._band.traces(damped, bend, self._band.columns)
 
     def point(self, mu: float) -> CurvePoint:
         if mu not in self._points:
@@ -184,9 +223,9 @@ class BandedPath(SolutionPath):
         x = band.solve(mu, self._gradient)[0]
         for _ in range(_REFINEMENTS if mu >= _LOWEST * self.scale else 0):
             if 1e-14 * self.scale <= rtol * mu:
-                return self._column.prior + x
+                return self._origin + x
             descent = self._A.apply_transpose(self._data - self._A.apply(x))
             x += (step := band.solve(mu, descent - mu * band.problem.stiffness(x))[0])
             if norm(step) <= rtol * norm(x):
-                return self._column.prior + x
+                return self._origin + x
         raise Unsuitable

@@ -1,7 +1,7 @@
 """Bounds on x: a solve for each trial multiplier, each begun from the last.
 
-A small problem is solved exactly. A large one goes to L-BFGS-B on products alone, in unknowns that
-are scaled by the norms of their columns where those differ widely.
+A small or banded problem is solved exactly. Any other goes to L-BFGS-B on products alone, in
+unknowns that are scaled by the norms of their columns where those differ widely.
 """
 
 import math
@@ -11,18 +11,21 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from ..._core import checks
 from ..._core.blas import Mask, Matrix, Vector
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..goal import Goal
 from ..problem import Column, Resources
 from ..rules.path import CurvePoint, Traces
-from .active_set import solve_box
+from .active_set import BandedBox, solve_box
+from .banded import find_band
 from .generalised_krylov import GeneralisedKrylov, probed_traces, signs
 from .iterative import Fit, IterativePath
 from .quasi_newton import QuasiNewton
 
 _SMALL, _MEDIUM = 400, 2500  # unknowns up to which the entries are the first resort, and the last
+_TINY = 64  # unknowns up to which the entries take no longer than a band
 _ENTRIES = 3e7
 _ROUGH = 1e-2  # the error in x that will do for a rule's criterion
 _NEAR = 3e-2  # the error in x and in ln μ that will do for a first look at a root
@@ -39,10 +42,27 @@ class BoundedFit(Fit):
         self.exact &= self.problem.matrix is not None or monitor.remaining > 2 * n
         self._iteration = QuasiNewton(column)
         self._latest: list[tuple[float, Vector]] = []  # two solutions, with their ln μ
+        wanted = n > _TINY and self.problem.L is not None
+        band = find_band(self.problem, checks.generator(options.seed)) if wanted else None
+        self.band = BandedBox(band, column) if band else None
+        self._by_band: BandedBox | None = None  # the same, if it gave the latest solution
 
     def solve(self, mu: float, rtol: float | None) -> None:
-        problem, column = self.problem, self.column
+        problem = self.problem
         problem.monitor.check_limits()
+        x = self.band.solve(mu, self.x) if self.band else None
+        self._by_band = None if x is None else self.band
+        if x is None:
+            self._without_band(mu, rtol)
+        else:
+            self.x = x
+        fit = problem.reduced[3] @ self.x if self.exact else problem.A.apply(self.x)
+        self.residual = self.column.b - fit
+        self._latest = [*self._latest[-1:], (math.log(mu or 1e-300), self.x.copy())]
+        problem.monitor.record(mu, self.point().x_norm)
+
+    def _without_band(self, mu: float, rtol: float | None) -> None:
+        problem, column = self.problem, self.column
         if not self.exact:
             self._predict(mu)
             # Once it has cost a few times what the entries would, those are worth having.
@@ -51,7 +71,7 @@ class BoundedFit(Fit):
                 self.x, mu, rtol or _ROUGH * (rtol is None), most
             )
         if self.exact:
-            A, Q, L, whole = problem.reduced
+            A, Q, L, _ = problem.reduced
             rhs = np.concatenate(
                 [column.b if Q is None else column.b @ Q, mu**0.5 * (L @ column.prior)]
             )
@@ -59,9 +79,6 @@ class BoundedFit(Fit):
             self.x = solve_box(
                 np.vstack([A, mu**0.5 * L]), rhs, problem.box, start, problem.monitor
             )
-        self.residual = column.b - (whole @ self.x if self.exact else problem.A.apply(self.x))
-        self._latest = [*self._latest[-1:], (math.log(mu or 1e-300), self.x.copy())]
-        problem.monitor.record(mu, self.point().x_norm)
 
     def _predict(self, mu: float) -> None:
         """Start on the line through the last two solutions, if mu is close to them."""
@@ -82,7 +99,14 @@ class BoundedFit(Fit):
         return Q[: len(A)], R
 
     def traces(self, mu: float) -> Traces:
+        """A datum that a bound fits exactly, such as a count of zero, says nothing of the noise."""
+        left, spent = self._face_traces(mu)
+        return Traces(max(left - float(np.mean(self.residual == 0)), 0.0), spent)
+
+    def _face_traces(self, mu: float) -> Traces:
         problem, m = self.problem, len(self.column.b)
+        if self._by_band:
+            return self._by_band.traces(mu)
         if self.exact:
             top = self._face(mu)[0]
             return Traces(1 - float(np.sum(top**2)) / m, float(np.sum((top.T @ top) ** 2)) / m)
@@ -90,6 +114,9 @@ class BoundedFit(Fit):
         return probed_traces(GeneralisedKrylov(problem, z, self._options, free=self._free), z, mu)
 
     def tangent(self, mu: float) -> Vector:
+        if box := self._by_band:
+            descent = self.problem.A.apply_transpose(self.residual)
+            return box.band.solve(mu, descent, springs=box.springs)[0]
         if not self.exact:
             run = GeneralisedKrylov(self.problem, self.residual, self._options, free=self._free)
             run.solve(mu, 1e-2)
@@ -120,7 +147,8 @@ class BoundedPath(IterativePath[BoundedFit]):
     def __init__(self, fits: list[BoundedFit], options: Resources) -> None:
         super().__init__(fits)
         self._futile_growth = options.futile_growth
-        if self._exact:
+        self.direct = all(fit.exact or fit.band for fit in fits)
+        if self._exact and not any(fit.band for fit in fits):
             self.depth = 1e16
 
     @property

@@ -106,6 +106,13 @@ def conclude(path: SolutionPath, choice: Choice) -> Choice:
 def walk(path: SolutionPath, rule: Rule) -> Choice:
     """Widen a coarse grid, from large μ where a solve is cheap, until it holds the optimum."""
     mus, margin = [10 * path.scale], _STRIDE ** (_MARGIN - 0.5)
+    ceiling, few = path.scale * path.span[1] / 100, _FEW * len(path.columns) / path.rows
+    # A smooth trend has its optimum many decades above `scale`, perhaps beyond a lesser one.
+    while path.general and path.direct and mus[0] < ceiling:
+        path.point(mus[0])
+        if path.traces(mus[0]).spent < few:
+            break
+        mus.insert(0, mus[0] * _STRIDE)
     while True:
         choice, low, high = choose(path, rule, mus), mus[-1], mus[0]
         best = choice.multiplier
@@ -115,7 +122,7 @@ def walk(path: SolutionPath, rule: Rule) -> Choice:
             deeper = not choice.final and (best == low or low > 1e-4 * path.scale)
         if deeper and low > path.scale / path.depth:
             mus.append(low / _STRIDE)
-        elif best > high / margin and high < path.scale * path.span[1] / 100:
+        elif best > high / margin and high < ceiling:
             mus.insert(0, high * _STRIDE)
         else:
             return choice

@@ -7,12 +7,13 @@ which Ax = Fb. Under bounds, F is that of the unknowns that are free.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.blas import Vector, norm
-from ..problem import Column
+from ..._core.blas import Mask, Vector, norm
+from ..problem import Column, InverseProblem
 from .residuals import Cycle, strongest_cycle
 
 LOWEST, HIGHEST = 1e-24, 1e2
@@ -77,6 +78,9 @@ class SolutionPath(ABC):
     depth = 1e8
     """How far below `scale` a rule looks, where each point takes an iteration."""
 
+    direct = False
+    """Whether, on a path that a rule walks, a point costs no more at a vast μ than at `scale`."""
+
     resolution = 1e-8
     """To which a rule's optimum is worth locating, in ln μ."""
 
@@ -123,11 +127,19 @@ class SolutionPath(ABC):
         return norm(x), norm(x - x.mean() * self.general)
 
     def _sample(self, mu: float) -> tuple[Vector, Vector]:
-        """x and r, of which the last few are kept, as they may cost products."""
+        """x outside the gaps, and r. The last few are kept, as they may cost products."""
         if mu not in self._samples:
             latest = list(self._samples.items())[-2:]
-            self._samples = dict([*latest, (mu, (self.solution(mu), self.residual(mu)))])
+            sample = self.solution(mu)[self._measured], self.residual(mu)
+            self._samples = dict([*latest, (mu, sample)])
         return self._samples[mu]
+
+    @cached_property
+    def _measured(self) -> Any:
+        """The unknowns that some datum depends on. In a long gap, L extrapolates x wildly."""
+        if not self.general:
+            return slice(None)
+        return np.concatenate([_reached(column.problem) for column in self.columns])
 
     def series(self, data: Vector) -> list[Vector]:
         """A vector like b, as sequences whose order may mean something."""
@@ -139,6 +151,13 @@ class SolutionPath(ABC):
         """One that the fit at this μ leaves in the residual."""
         data = np.concatenate([column.b for column in self.columns])
         return strongest_cycle(self.series(self._sample(mu)[1]), self.series(data))
+
+
+def _reached(problem: InverseProblem) -> Mask:
+    """The columns of A that are not zero."""
+    u = np.sin(np.arange(1.0, problem.A.shape[0] + 1))  # no sum of a few of these cancels
+    image = problem.A.apply_transpose(u) if problem.matrix is None else u @ problem.matrix
+    return np.asarray(image != 0)
 
 
 def grid(scale: float, bottom: float | None = None) -> list[float]:

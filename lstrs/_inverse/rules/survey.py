@@ -15,6 +15,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.optimize
 
+from ..._core.blas import norm
 from ..result import Curve
 from .criteria import Rule, levelled_gcv
 from .path import CurvePoint, SolutionPath
@@ -22,6 +23,7 @@ from .path import CurvePoint, SolutionPath
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
 _FREEDOM = 0.1  # the share of the data that a trustworthy residual keeps
 _AMPLIFICATION = 1.2  # growth of ‖r‖·‖Lx‖ which shows that a smaller μ only adds noise
+_EXPLAINED = 0.9  # a misfit, relative to the variation of the data, that shows a trend
 _SAFER = 1.5  # a fall in ‖Lx‖ that is worth a warning
 
 
@@ -57,6 +59,8 @@ class Survey:
         """The best multiplier sampled, and whether it lies inside the range."""
         mus, value = sorted(self.points, reverse=True), self._values.__getitem__
         dips = self._dips()
+        if dips and self._starts_best(dips):
+            return mus[0], False
         best = dips[0] if dips else min(reversed(mus), key=value)
         for mu in dips[1:]:
             if self._displaces(mu, best):
@@ -65,6 +69,14 @@ class Survey:
             best = next(mu for mu in mus if value(mu) <= value(best) + self._rule.chance)
             return best, best < mus[0]
         return best, bool(dips)
+
+    def _starts_best(self, dips: list[float]) -> bool:
+        """Whether the null space of L, a straight line say, outdoes every optimum inside."""
+        if not (self._path.general and self._rule and self._rule.needs_traces):
+            return False
+        if not self._rule.guarded and self._path.traces(dips[0]).left >= _FREEDOM / 2:
+            return False  # a plain rule keeps its optimum, unless next to no data support it
+        return self._values[max(self.points)] < min(self._values[mu] for mu in dips)
 
     def _dips(self) -> list[float]:
         mus, value = sorted(self.points, reverse=True), self._values.__getitem__
@@ -122,6 +134,13 @@ class Survey:
         ]
         best = min(smaller, key=score, default=None)
         return self.points[best] if best and _AMPLIFICATION * score(best) < score(mu) else None
+
+    def is_trend(self, mu: float) -> bool:
+        """Whether mu is the top of the range, where the null space of L alone explains the data."""
+        if not self._path.general or mu != max(self.points):
+            return False
+        variation = math.hypot(*(norm(c.b - c.b.mean()) for c in self._path.columns))
+        return self.points[mu].misfit < _EXPLAINED * variation
 
     def starved(self, mu: float) -> bool:
         """Whether a GCV rule judged the noise at mu by too small a part of the data."""

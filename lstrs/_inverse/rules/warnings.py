@@ -34,7 +34,7 @@ def doubts(
         yield "noise_norm is so large that the data add nothing to the prior"
     elif rule == "l_curve" and not (found.interior_optimum and _bends(result)):
         yield "the L-curve has no corner; give noise_norm or use another rule"
-    elif not found.interior_optimum:
+    elif not (found.interior_optimum or (rule == "auto" and survey and survey.is_trend(mu))):
         top = curve is None or mu >= curve.multipliers[-1]
         end, cause = ("upper", "be all noise") if top else ("lower", "need no regularisation")
         yield (
