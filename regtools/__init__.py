@@ -8,6 +8,7 @@ from ._problems.base import LinearProblem
 from ._problems.dense import baart, foxgood, i_laplace, shaw, spikes, wing
 from ._problems.images import blur, blur_image
 from ._problems.structured import deriv2, gravity, heat, phillips, ursell
+from ._problems.tomography import tomography
 from ._quadratic import QuadraticProblem, hard_case, laplacian, udut
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "picard",
     "shaw",
     "spikes",
+    "tomography",
     "tsvd",
     "udut",
     "ursell",

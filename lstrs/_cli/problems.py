@@ -12,6 +12,7 @@ from .files.read import read_system, read_vector
 
 _PAPER = {"heat": 1000, "phillips": 300, "blur": 64, "laplacian": 32, "udut": 1000}
 SIZES = _PAPER | dict.fromkeys(("shaw", "baart", "deriv2", "foxgood", "gravity"), 300)
+SIZES["tomography"] = 64
 _NOISE = 0.01
 _RADIUS_SHARE = 0.99  # of the true norm; any more is filled with noise
 
