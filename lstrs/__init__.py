@@ -3,7 +3,15 @@
 from . import _moved  # noqa: F401
 from ._core.operators.convolution import convolution
 from ._core.result import Iteration, Result, Status
-from ._inverse import Curve, RegularisationWarning, TikhonovResult, difference_matrix, tikhonov
+from ._inverse import (
+    Curve,
+    RegularisationWarning,
+    TikhonovResult,
+    VariationResult,
+    difference_matrix,
+    tikhonov,
+    total_variation,
+)
 from ._least_squares import (
     AdjointCheck,
     LeastSquaresPath,
@@ -48,6 +56,7 @@ __all__ = [
     "Status",
     "TikhonovResult",
     "Tolerances",
+    "VariationResult",
     "__version__",
     "check_adjoint",
     "compare",
@@ -69,5 +78,6 @@ __all__ = [
     "solve",
     "steihaug",
     "tikhonov",
+    "total_variation",
     "trust_region",
 ]

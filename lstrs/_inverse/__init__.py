@@ -1,7 +1,17 @@
-"""Tikhonov regularisation, with the parameter given or chosen."""
+"""Regularisation by Tikhonov's penalty or total variation, with the parameter given or chosen."""
 
 from .penalties.differences import difference_matrix
 from .result import Curve, RegularisationWarning, TikhonovResult
 from .tikhonov import tikhonov
+from .variation.result import VariationResult
+from .variation.solver import total_variation
 
-__all__ = ["Curve", "RegularisationWarning", "TikhonovResult", "difference_matrix", "tikhonov"]
+__all__ = [
+    "Curve",
+    "RegularisationWarning",
+    "TikhonovResult",
+    "VariationResult",
+    "difference_matrix",
+    "tikhonov",
+    "total_variation",
+]

@@ -1,0 +1,1 @@
+"""Regularisation by total variation, which keeps edges sharp."""
