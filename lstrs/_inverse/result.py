@@ -28,6 +28,13 @@ class Curve:
         "l_curve" it is the curvature, which is maximised. The others are positive and minimised.
     label : str
         What `values` holds, in words.
+    corner : (float, float, float) or None
+        The multiplier, misfit and norm that ``rule="l_curve"`` gives. None if the curve has no
+        corner, or if the method would need more solves to find it.
+    misfit_label, norm_label : str
+        The formulas of `misfits` and `norms`, without what the problem lacks.
+    joint : bool
+        Whether the norms are taken over several right-hand sides together.
     """
 
     multipliers: Vector
@@ -35,6 +42,10 @@ class Curve:
     norms: Vector
     values: Vector | None = None
     label: str = ""
+    corner: tuple[float, float, float] | None = None
+    misfit_label: str = "‖W(Ax − b)‖"
+    norm_label: str = "‖L(x − prior)‖"
+    joint: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -12,7 +12,18 @@ from .._core import checks
 from .._core.blas import Vector
 from .._core.result import Result
 from .._study import Comparison, Diagnosis
-from ._style import BLUE, GREEN, GREY, VERMILION, axes, by_label, legend, line_style
+from ._style import (
+    BLUE,
+    GREEN,
+    GREY,
+    VERMILION,
+    axes,
+    by_label,
+    legend,
+    line_style,
+    logarithmic,
+    scale_abscissae,
+)
 
 _QUANTITIES = {
     "optimality": "larger of KKT residual and error in ‖x‖",
@@ -33,14 +44,18 @@ def convergence(
 ) -> Axes:
     """Draw a column of each history against the products spent.
 
+    If the iterations took no products, as those of a factorisation, it is drawn against their
+    number. A direct solve has only its final value, and the figure says so.
+
     Parameters
     ----------
     results : Result, list of Result, mapping or Comparison
         A mapping takes labels to results. A comparison is drawn in the unit of its table.
     quantity : {"optimality", "kkt", "x_norm", "multiplier", "objective", "alpha"}
         "optimality" is the larger of `kkt` and the relative distance of ‖x‖ from its final value,
-        since every iterate of LSTRS has a small residual for its own radius. Iterations that did
-        not compute the quantity are left out. Each curve ends at the result's own value.
+        since every iterate of LSTRS has a small residual for its own radius; for a method that
+        records no residuals, it is that distance. Iterations that did not compute the quantity are
+        left out. Each curve ends at the result's own value.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -63,19 +78,28 @@ def convergence(
     if any(np.ndim(result.x_norm) for result in named.values()):
         raise ValueError("a result has several right-hand sides; draw result.columns")
     totals = {r.method: r.products for r in results.rows} if isinstance(results, Comparison) else {}
-    ax = axes(ax, "products", _QUANTITIES[quantity])
+    counted = any(len({row.products for row in r.history}) > 1 for r in named.values())
+    counted |= all(len(result.history) < 2 for result in named.values())
+    ax = axes(ax, "products" if counted else "iteration", _QUANTITIES[quantity])
     for k, (label, result) in enumerate(named.items()):
-        products, values = _column(result, "products"), _column(result, quantity)
-        products *= totals.get(label, result.products) / max(result.products, 1)
+        values = _column(result, quantity)
+        if counted:
+            unit = totals.get(label, result.products) / max(result.products, 1)
+            work = unit * _column(result, "products")
+        else:
+            work = np.array([*(row.iteration for row in result.history), result.iterations])
         known = np.isfinite(values)
-        style = line_style(k, marked=True)
+        style = line_style(k, len(named), marked=True)
         style["markevery"] = max(int(known.sum()) // 25, 1)
-        ax.plot(products[known], values[known], label=label, **style)
+        ax.plot(work[known], values[known], label=label, **style)
     if quantity in ("optimality", "kkt"):
-        ax.set_yscale("log")
+        logarithmic(ax, "y")
     spent = [result.products for result in named.values()]
-    if max(spent) > 10 * min(spent) > 0:
-        ax.set_xscale("log")
+    wide = counted and max(spent) > 10 * min(spent) > 0
+    scale_abscissae(ax, "log" if wide else "linear", indices=True)
+    if not any(result.history for result in named.values()):
+        note = "no iterations: only the final value is known"
+        ax.text(0.5, 0.25, note, transform=ax.transAxes, ha="center")
     legend(ax)
     return ax
 
@@ -83,7 +107,10 @@ def convergence(
 def _column(result: Result, name: str) -> Vector:
     if name == "optimality":
         off = np.abs(_column(result, "x_norm") - result.x_norm) / (result.x_norm or 1.0)
-        return np.maximum(_column(result, "kkt"), off)
+        kkt = _column(result, "kkt")
+        if np.isnan(kkt[:-1]).all():
+            return np.fmax(kkt, np.where(off > 0, off, np.nan))
+        return np.maximum(kkt, off)
     values = np.array([getattr(row, name, np.nan) for row in (*result.history, result)], float)
     return np.maximum(values, 1e-17) if name == "kkt" else values  # zero has no logarithm
 

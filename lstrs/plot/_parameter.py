@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -11,19 +13,24 @@ from matplotlib.axes import Axes
 from .._core import checks
 from .._core.blas import Vector
 from .._inverse import Curve, TikhonovResult
-from ._style import BLUE, GREY, VERMILION, axes, legend, line_style
+from ._style import GREY, VERMILION, axes, by_label, legend, line_style, logarithmic
 
 _DECADES = 8  # of μ on either side of the choice, unless that is in doubt
-_CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 12, "color": VERMILION, "linestyle": "none"}
+_COARSE = 40  # samples up to which each is marked, since the lines between them are guesses
+_CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 12, "linestyle": "none", "zorder": 3}
+
+Results = TikhonovResult | Sequence[TikhonovResult] | Mapping[str, TikhonovResult]
 
 
-def l_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
+def l_curve(result: Results, *, ax: Axes | None = None) -> Axes:
     """Draw ‖L(x − prior)‖ against the misfit as μ varies, with the corner and the chosen point.
+
+    The corner is that of ``rule="l_curve"``, and is marked only if the solver has found one.
 
     Parameters
     ----------
-    result : TikhonovResult
-        From `lstrs.tikhonov`.
+    result : TikhonovResult, list or mapping
+        From `lstrs.tikhonov`. Several, such as ``result.columns``, have a curve each.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -38,28 +45,37 @@ def l_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
     >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01), rule="l_curve")
     >>> ax = lstrs.plot.l_curve(result)
     """
-    curve = _curve(result)
-    ax = axes(ax, "misfit ‖Ax − b‖", "size of the solution ‖Lx‖")
-    ax.loglog(curve.misfits, curve.norms, color=BLUE, label="L-curve")
-    if result.rule != "l_curve" and (k := _corner(curve)) is not None:
-        label = f"corner, μ = {curve.multipliers[k]:.3g}"
+    drawn = _curves(result)
+    curves = [curve for _, curve in drawn.values()]
+    ax = axes(ax, _either(map(_misfit_label, curves)), _either(map(_norm_label, curves)))
+    logarithmic(ax, "xy")
+    for k, (label, (one, curve)) in enumerate(drawn.items()):
+        if curve.joint and not one.columns:  # its own figures are only a share of the curve's
+            point = _at(one, curve, curve.misfits), _at(one, curve, curve.norms)
+        else:
+            point = _total(one.misfit), _total(one.x_norm)
+        alone = len(drawn) == 1
+        look = _look(k, len(drawn), curve)
         ax.plot(
-            curve.misfits[k], curve.norms[k], "ko", label=label, fillstyle="none", markersize=10
+            curve.misfits, curve.norms, label="L-curve" if alone else _named(label, one), **look
         )
-    ax.plot(result.misfit or 0.0, result.x_norm, label=_choice(result), **_CHOSEN)
+        if curve.corner is not None and not (alone and one.rule == "l_curve"):
+            name = f"corner, μ = {curve.corner[0]:.3g}" if alone else None
+            ax.plot(*curve.corner[1:], "ko", label=name, fillstyle="none", markersize=10)
+        _star(ax, point, look, _choice(one, curve) if alone else None)
     legend(ax)
     return ax
 
 
-def rule_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
+def rule_curve(result: Results, *, ax: Axes | None = None) -> Axes:
     """Draw what fixed the multiplier against μ, with the chosen point.
 
     That is the rule's criterion; or ‖Lx‖ if a radius was given, and otherwise the misfit.
 
     Parameters
     ----------
-    result : TikhonovResult
-        From `lstrs.tikhonov`.
+    result : TikhonovResult, list or mapping
+        From `lstrs.tikhonov`. Several, such as ``result.columns``, have a curve each.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -74,18 +90,15 @@ def rule_curve(result: TikhonovResult, *, ax: Axes | None = None) -> Axes:
     >>> result = lstrs.tikhonov(A, regtools.add_noise(b, 0.01), rule="robust_gcv")
     >>> ax = lstrs.plot.rule_curve(result)
     """
-    curve = _curve(result)
-    if curve.values is not None:
-        values, label = curve.values, curve.label
-    elif result.rule == "radius":
-        values, label = curve.norms, "size of the solution ‖Lx‖"
-    else:
-        values, label = curve.misfits, "misfit ‖Ax − b‖"
-    ax = axes(ax, "multiplier μ", label)
-    ax.plot(curve.multipliers, values, color=BLUE)
-    ax.set(xscale="log", yscale="linear" if result.rule == "l_curve" else "log")
-    mu = np.clip(result.multiplier, curve.multipliers[0], curve.multipliers[-1])
-    ax.plot(mu, np.interp(mu, curve.multipliers, values), label=_choice(result), **_CHOSEN)
+    drawn = _curves(result)
+    criteria = [_criterion(*pair) for pair in drawn.values()]
+    ax = axes(ax, "multiplier μ", _either(name for name, _ in criteria))
+    logarithmic(ax, "x" if any(one.rule == "l_curve" for one, _ in drawn.values()) else "xy")
+    for k, (label, (one, curve)) in enumerate(drawn.items()):
+        alone, look, values = len(drawn) == 1, _look(k, len(drawn), curve), criteria[k][1]
+        ax.plot(curve.multipliers, values, label=None if alone else _named(label, one), **look)
+        mu = np.clip(_multiplier(one), curve.multipliers[0], curve.multipliers[-1])
+        _star(ax, (mu, _at(one, curve, values)), look, _choice(one, curve) if alone else None)
     legend(ax)
     return ax
 
@@ -139,38 +152,77 @@ def picard(data: PicardData, multiplier: float | None = None, *, ax: Axes | None
     return ax
 
 
+def _curves(results: Results) -> dict[str, tuple[TikhonovResult, Curve]]:
+    named = by_label(results, "result")
+    return {label: (result, _curve(result)) for label, result in named.items()}
+
+
 def _curve(result: TikhonovResult) -> Curve:
+    """The part worth drawing."""
     if not isinstance(result, TikhonovResult):
         raise TypeError(f"result must come from lstrs.tikhonov, got {type(result).__name__}")
-    if result.columns:
-        raise ValueError("result has several right-hand sides; draw one of result.columns")
+    if result.curve is None and result.columns:
+        raise ValueError("result has several right-hand sides; draw result.columns")
     if result.curve is None:
         raise ValueError("result has no curve, as its method met only one multiplier")
     curve, mu = result.curve, result.curve.multipliers
-    # Far from the choice there is only rounding error, which would squeeze the rest together.
-    near = np.abs(np.log10(mu / np.clip(result.multiplier, mu[0], mu[-1]))) <= _DECADES
-    if not 0 < result.multiplier < math.inf or result.warnings:
+    if not 0 < _multiplier(result) < math.inf or result.warnings:
         return curve
+    # Far from the marks there is only rounding error, which would squeeze the rest together.
+    marks = np.clip([_multiplier(result), *(curve.corner or ())[:1]], mu[0], mu[-1])
+    near = (mu >= marks.min() / 10**_DECADES) & (mu <= marks.max() * 10**_DECADES)
     values = None if curve.values is None else curve.values[near]
-    return Curve(mu[near], curve.misfits[near], curve.norms[near], values, curve.label)
+    misfits, norms = curve.misfits[near], curve.norms[near]
+    return replace(curve, multipliers=mu[near], misfits=misfits, norms=norms, values=values)
 
 
-def _choice(result: TikhonovResult) -> str:
-    how = {"l_curve": "corner", "multiplier": "given"}.get(result.rule, f"by {result.rule}")
-    return f"{how}, μ = {result.multiplier:.3g}"
+def _multiplier(result: TikhonovResult) -> float:
+    """Columns that share a curve share their multiplier."""
+    return float(np.ravel(result.multiplier)[0])
 
 
-def _corner(curve: Curve) -> int | None:
-    """The sample where the curve, as drawn, bends most; None if it has no convex bend.
+def _total(norms: Any) -> float:
+    return math.hypot(*np.ravel(norms))
 
-    Its direction is (s, −1) with s = μ‖Lx‖²/misfit², so only first differences are needed.
-    """
-    usable = np.flatnonzero((curve.misfits > 0) & (curve.norms > 0))
-    if len(usable) < 3:
-        return None
-    mu, misfit, size = (a[usable] for a in (curve.multipliers, curve.misfits, curve.norms))
-    angle = np.arctan(mu * (size / misfit) ** 2)
-    arc = np.hypot(np.diff(np.log(misfit)), np.diff(np.log(size)))
-    # Where the points crowd together at an end, a bend is too small to be seen.
-    bend = (angle[2:] - angle[:-2]) / np.maximum(arc[1:] + arc[:-1], 1e-3 * arc.sum() or 1.0)
-    return int(usable[1 + bend.argmax()]) if bend.max() > 0 else None
+
+def _at(result: TikhonovResult, curve: Curve, values: Vector) -> float:
+    return float(np.interp(_multiplier(result), curve.multipliers, values))
+
+
+def _criterion(result: TikhonovResult, curve: Curve) -> tuple[str, Vector]:
+    if curve.values is not None:
+        return curve.label, curve.values
+    if result.rule == "radius":
+        return _norm_label(curve), curve.norms
+    return _misfit_label(curve), curve.misfits
+
+
+def _misfit_label(curve: Curve) -> str:
+    return f"misfit {curve.misfit_label}" + ", all columns" * curve.joint
+
+
+def _norm_label(curve: Curve) -> str:
+    return f"size of the solution {curve.norm_label}" + ", all columns" * curve.joint
+
+
+def _either(labels: Iterable[str]) -> str:
+    return "\nor ".join(dict.fromkeys(labels))
+
+
+def _look(k: int, count: int, curve: Curve) -> dict[str, Any]:
+    return line_style(k, count) | {"marker": "." if len(curve.multipliers) <= _COARSE else ""}
+
+
+def _star(ax: Axes, point: tuple[float, float], look: dict[str, Any], label: str | None) -> None:
+    """One of several has no label, but the colour of its curve."""
+    ax.plot(*point, label=label, color=VERMILION if label else look["color"], **_CHOSEN)
+
+
+def _named(label: str, result: TikhonovResult) -> str:
+    return f"{label}, μ = {_multiplier(result):.3g}"
+
+
+def _choice(result: TikhonovResult, curve: Curve) -> str:
+    if result.rule == "l_curve" and curve.corner is not None:
+        return _named("corner", result)
+    return _named("given" if result.rule == "multiplier" else f"by {result.rule}", result)

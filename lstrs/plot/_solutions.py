@@ -1,4 +1,4 @@
-"""Solutions as curves and as images."""
+"""Solutions as curves."""
 
 from __future__ import annotations
 
@@ -7,35 +7,47 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.blas import Matrix
 from .._core.result import Result
 from .._study import Comparison
-from ._style import axes, by_label, legend, line_style
+from . import _style as style
 
-_GUTTER = 0.06  # between panels, as a share of their width
+_MARKED = 30  # points up to which each has a marker
+_MARKERS = 6  # on each of several longer curves
 
 
 def solution(
-    results: Result | ArrayLike | Sequence[Result] | Mapping[str, Result | ArrayLike] | Comparison,
+    results: Result
+    | ArrayLike
+    | Sequence[Result | ArrayLike]
+    | Mapping[str, Result | ArrayLike]
+    | Comparison,
     truth: ArrayLike | None = None,
     *,
     t: ArrayLike | None = None,
+    xscale: str | None = None,
+    errors: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw solutions over the true one.
+    """Draw solutions over the true one, with their error bands.
+
+    A complex solution has a curve for each part.
 
     Parameters
     ----------
-    results : Result, array_like, list of Result, mapping or Comparison
-        A mapping takes labels to results or vectors.
+    results : Result, array_like, list, mapping or Comparison
+        A mapping takes labels to results or vectors. A matrix holds several solutions, along its
+        longer side unless `truth` or `t` says otherwise.
     truth : array_like, optional
         A comparison brings its own.
     t : array_like, optional
         The abscissae; by default the index.
+    xscale : {"linear", "log"}, optional
+        By default "log" if t spans more than a decade, and is spread more evenly that way.
+    errors : bool
+        Whether to shade x ± 2 standard errors, for a result that has them.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -51,99 +63,52 @@ def solution(
     >>> [line.get_label() for line in ax.lines]
     ['truth', 'radius 2.9']
     """
-    curves: dict[str, Matrix] = {}
-    for label, item in by_label(results, "solution").items():
-        x = checks.real_array(getattr(item, "x", item), label)
-        if x.ndim == 2 and min(x.shape) > 1:  # a column for each right-hand side
-            curves |= {f"{label}, column {k}": column for k, column in enumerate(x.T)}
-        else:
-            curves[label] = x
-    n = next(iter(curves.values())).size
-    curves = {label: checks.vector(x, label, n) for label, x in curves.items()}
     if truth is None and isinstance(results, Comparison):
         truth = results.truth
-    truth = None if truth is None else checks.vector(truth, "truth", n)
-    grid = np.arange(n) if t is None else checks.vector(t, "t", n)
-
-    ax = axes(ax, "index" if t is None else "t", "x")
-    if t is None:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    lengths = [max(np.shape(v), default=1) for v in (truth, t) if v is not None]
+    items = style.by_label(results, "solution")
+    curves: dict[str, Any] = {}
+    bands: dict[str, Any] = {}
+    for label, item in items.items():
+        x = _matrix(style.values_of(item), label, lengths, upright=isinstance(item, Result))
+        curves |= style.series(x, label, np.iscomplexobj(x))
+        if errors and (spread := getattr(item, "standard_errors", None)) is not None:
+            bands |= style.series(np.reshape(spread, x.shape), label, np.iscomplexobj(x))
+    n = len(next(iter(curves.values())))
+    curves = {label: checks.vector(x, label, n) for label, x in curves.items()}
+    truths = {}
     if truth is not None:
-        ax.plot(grid, truth, color="0.75", linewidth=4, label="truth")
+        true = _matrix(truth, "truth", [n], upright=False)
+        truths = style.series(true, "truth", np.iscomplexobj(true))
+        truths = {label: checks.vector(x, label, n) for label, x in truths.items()}
+    grid, scale = style.abscissae(t, n, xscale)
+    order = np.argsort(grid, kind="stable")
+
+    ax = style.axes(ax, "index" if t is None else "t", "x")
+    style.scale_abscissae(ax, scale, indices=t is None)
+    for k, x in enumerate(truths.values()):
+        ax.plot(grid[order], x[order], color="0.75", linewidth=4, label=None if k else "truth")
     for k, (label, x) in enumerate(curves.items()):
-        ax.plot(grid, x, linewidth=1.3, label=label, **line_style(k, marked=n <= 30))
-    legend(ax)
+        look = style.line_style(k, len(curves), marked=n <= _MARKED or 1 < len(items) <= _MARKERS)
+        if n > _MARKED:  # the markers take turns, so that curves which coincide all show
+            look["markevery"] = ((2 * k + 1) * n // (2 * _MARKERS * len(curves)), n // _MARKERS)
+        ax.plot(grid[order], x[order], linewidth=1.3, label=label, **look)
+        if label in bands:
+            low, high = ((x + side * bands[label])[order] for side in (-2, 2))
+            name = "± 2 standard errors" if label == next(iter(bands)) else None
+            ax.fill_between(
+                grid[order], low, high, color=look["color"], alpha=0.2, lw=0, label=name
+            )
+    style.legend(ax)
     return ax
 
 
-def images(
-    panels: Result | ArrayLike | Mapping[str, Result | ArrayLike],
-    *,
-    shape: tuple[int, ...] | None = None,
-    limits: tuple[float, float] | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw images side by side, on one scale of brightness.
-
-    Parameters
-    ----------
-    panels : mapping, array_like or Result
-        A mapping takes titles to images: grey (rows, columns), colour (rows, columns, 3), or
-        results and vectors that hold an image stacked by columns.
-    shape : tuple, optional
-        That of the stacked images; by default square.
-    limits : (float, float), optional
-        The values of black and white; by default the range of the first panel.
-    ax : Axes, optional
-        It holds all the panels. By default those of a new figure.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
-
-    Examples
-    --------
-    >>> A, b, x = regtools.blur(16)
-    >>> restored = lstrs.tikhonov(A, b, multiplier=1e-3)
-    >>> ax = lstrs.plot.images({"true": x, "blurred": b, "restored": restored})
-    """
-    pictures = {k: _picture(item, k, shape) for k, item in by_label(panels, "image").items()}
-    first = next(iter(pictures.values()))
-    black, white = (first.min(), first.max()) if limits is None else limits
-    if limits is not None and not black < white:
-        raise ValueError(f"limits must be (black, white) with black < white, got {limits}")
-
-    ax = axes(ax, "column", "row", size=(3.2 * len(pictures) + 0.8, 4))
-    left = 0.0
-    ticks: dict[float, str] = {}
-    for title, picture in pictures.items():
-        rows, columns = picture.shape[:2]
-        shades = ((picture - black) / (white - black or 1.0)).clip(0, 1)
-        extent = (left - 0.5, left + columns - 0.5, rows - 0.5, -0.5)
-        ax.imshow(shades, cmap="gray", vmin=0, vmax=1, extent=extent, origin="upper")
-        ax.annotate(
-            title, (left + columns / 2 - 0.5, -0.5), (0, 5), textcoords="offset points",
-            ha="center", parse_math=False, usetex=False, annotation_clip=False,
-        )  # fmt: skip
-        marks = MaxNLocator(4, integer=True).tick_values(0, columns)
-        ticks |= {left + mark: f"{mark:.0f}" for mark in marks if 0 <= mark < 0.9 * columns}
-        left += columns * (1 + _GUTTER)
-    ax.set_xticks(list(ticks), list(ticks.values()))
-    ax.set(xlim=(-0.5, extent[1]), ylim=(max(map(len, pictures.values())) - 0.5, -0.5))
-    ax.set_frame_on(False)
-    return ax
-
-
-def _picture(item: Any, title: str, shape: tuple[int, ...] | None) -> Matrix:
-    pixels = checks.real_array(getattr(item, "x", item), title)
-    checks.require_finite(pixels, title)
-    if shape is None and pixels.ndim == 1:
-        shape = (round(pixels.size**0.5),) * 2
-    if shape is not None and pixels.shape != tuple(shape):
-        if pixels.size != np.prod(shape):
-            raise ValueError(f"{title} has {pixels.size} pixels, not {shape}; pass its shape")
-        pixels = pixels.reshape(shape, order="F")
-    if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or not pixels.size:
-        raise ValueError(f"{title} must be (rows, columns) or that by 3, got {pixels.shape}")
-    return pixels
+def _matrix(value: Any, name: str, lengths: list[int], upright: bool) -> Any:
+    """With a column for each solution. It is so already if `upright`, or of a length expected."""
+    x = checks.numeric_array(value, name)
+    if x.ndim != 2:
+        return checks.vector(x, name, real=False)[:, None]
+    if not x.size:
+        raise ValueError(f"{name} is empty")
+    lying = x.shape[1] in lengths or len(x) < x.shape[1]
+    return x.T if lying and not upright and len(x) not in lengths else x
