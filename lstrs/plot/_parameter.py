@@ -59,11 +59,12 @@ def l_curve(result: Results, *, ax: Axes | None = None) -> Axes:
         ax.plot(
             curve.misfits, curve.norms, label="L-curve" if alone else _named(label, one), **look
         )
-        if curve.corner is not None and not (alone and one.rule == "l_curve"):
-            name = f"corner, μ = {curve.corner[0]:.3g}" if alone else None
+        if curve.corner is not None and one.rule != "l_curve":
+            name = f"corner, μ = {curve.corner[0]:.3g}" if alone else "corner"
+            name = "" if name in [line.get_label() for line in ax.lines] else name
             ax.plot(*curve.corner[1:], "ko", label=name, fillstyle="none", markersize=10)
         _star(ax, point, look, _choice(one, curve) if alone else None)
-    legend(ax)
+    _legend(ax, len(drawn))
     return ax
 
 
@@ -99,7 +100,7 @@ def rule_curve(result: Results, *, ax: Axes | None = None) -> Axes:
         ax.plot(curve.multipliers, values, label=None if alone else _named(label, one), **look)
         mu = np.clip(_multiplier(one), curve.multipliers[0], curve.multipliers[-1])
         _star(ax, (mu, _at(one, curve, values)), look, _choice(one, curve) if alone else None)
-    legend(ax)
+    _legend(ax, len(drawn))
     return ax
 
 
@@ -216,6 +217,12 @@ def _look(k: int, count: int, curve: Curve) -> dict[str, Any]:
 def _star(ax: Axes, point: tuple[float, float], look: dict[str, Any], label: str | None) -> None:
     """One of several has no label, but the colour of its curve."""
     ax.plot(*point, label=label, color=VERMILION if label else look["color"], **_CHOSEN)
+
+
+def _legend(ax: Axes, count: int) -> None:
+    if count > 1:
+        ax.plot([], [], label="chosen", color=GREY, **_CHOSEN)
+    legend(ax)
 
 
 def _named(label: str, result: TikhonovResult) -> str:

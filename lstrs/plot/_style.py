@@ -20,6 +20,7 @@ GREY = "0.55"
 _COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9", "black")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 4)))
 _MARKERS = "os^vDPX"
+_UNNAMED = ("_child", "_nolegend_")  # how Matplotlib labels what has no label
 _LISTED = 10  # entries of a legend that leave room for the curves
 
 
@@ -67,7 +68,8 @@ def scale_abscissae(ax: Axes, scale: str, indices: bool) -> None:
     if scale == "log":
         logarithmic(ax, "x")
     elif indices:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        whole = ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        ax.xaxis.set_major_locator(whole)
 
 
 def logarithmic(ax: Axes, which: str) -> None:
@@ -113,11 +115,11 @@ def legend(ax: Axes) -> None:
 
     Of many lines it lists an even sample.
     """
-    lines: list[Any] = [a for a in ax.lines if not str(a.get_label()).startswith("_child")]
+    lines: list[Any] = [a for a in ax.lines if not str(a.get_label()).startswith(_UNNAMED)]
     title = f"{_LISTED} of {len(lines)}" if len(lines) > _LISTED else None
     if title:
         lines = [lines[k] for k in np.linspace(0, len(lines) - 1, _LISTED).round().astype(int)]
-    lines += [a for a in ax.collections if not str(a.get_label()).startswith("_child")]
+    lines += [a for a in ax.collections if not str(a.get_label()).startswith(_UNNAMED)]
     size = "x-small" if title else "small"
     box = ax.legend(lines, ["label"] * len(lines), fontsize=size, title=title, title_fontsize=size)
     for text, line in zip(box.get_texts(), lines, strict=True):

@@ -27,6 +27,7 @@ def line(ax, label):
 
 FIGURES = {
     "solution": lambda **k: plot.solution(lstrs.tikhonov(A, B), X, **k),
+    "fit": lambda **k: plot.fit(lstrs.tikhonov(A, B), A, B, **k),
     "images": lambda **k: plot.images({"a": np.eye(4), "b": np.ones((3, 5, 3))}, **k),
     "convergence": lambda **k: plot.convergence(lstrs.lstr(A, B, 5), **k),
     "secular": lambda **k: plot.secular(lstrs.diagnose(H, np.ones(4), 1), **k),
@@ -39,7 +40,7 @@ FIGURES = {
 @pytest.mark.parametrize("name", plot.__all__)
 def test_each_takes_and_returns_labelled_axes(name, ax):
     assert FIGURES[name](ax=ax) is ax
-    assert ax.get_xlabel() and ax.get_ylabel() and ax.has_data()
+    assert ax.figure.axes[-1].get_xlabel() and ax.get_ylabel() and ax.has_data()
 
 
 def test_without_axes_a_figure_is_made_and_not_shown(monkeypatch):
@@ -69,7 +70,7 @@ def test_a_comparison_brings_its_truth_and_its_unit(ax):
 def test_images_are_unstacked_by_columns(ax):
     image = np.arange(6.0).reshape(2, 3)
     plot.images(image.ravel(order="F"), shape=(2, 3), ax=ax)
-    np.testing.assert_allclose(ax.images[0].get_array(), image / 5)
+    np.testing.assert_allclose(ax.images[0].get_array(), image)
 
 
 @pytest.mark.parametrize("method", ["dense", "lanczos"])
@@ -106,6 +107,12 @@ def test_the_corner_is_marked_whatever_the_rule(ax):
         (lambda: plot.images(np.ones(6)), "pass its shape"),
         (lambda: plot.l_curve(lstrs.lstr(A, B, 5)), "lstrs.tikhonov"),
         (lambda: plot.rule_curve(lstrs.tikhonov(A, np.c_[B, B])), "result.columns"),
+        (lambda: plot.solution(X, xscale="log"), "positive t"),
+        (lambda: plot.images(np.eye(3), limits=(1, 1)), "black < white"),
+        (lambda: plot.fit(X[:5], A, B), "x must have shape"),
+        (lambda: plot.fit(X, A, B[:5]), "rows"),
+        (lambda: plot.fit(X, A, B, weights=np.eye(32)), "weights must be a vector"),
+        (lambda: plot.fit(X, A, B, shape=(5, 5)), "pass its shape"),
         (lambda: plot.secular(H), "lstrs.diagnose"),
         (lambda: plot.picard(A), "regtools.picard"),
         (lambda: plot.convergence(X), "Result"),
