@@ -126,8 +126,10 @@ def draw(
     black, white = limits if limits is not None else (low, high)
     if black == white:
         white += abs(white) or 1.0
-    scale = ScalarMappable(Normalize(black, white), colormaps["gray"].with_extremes(bad=ORANGE))
-    mosaic, xticks, yticks = Mosaic(pictures, across), {}, {}
+    grey, norm = colormaps["gray"].with_extremes(bad=ORANGE), Normalize(black, white)
+    mosaic = Mosaic(pictures, across)
+    xticks: dict[float, str] = {}
+    yticks: dict[float, str] = {}
     for (title, picture), (left, top) in zip(pictures.items(), mosaic.origins, strict=True):
         height, width = picture.shape[:2]
         left += (mosaic.width - width) // 2
@@ -136,7 +138,7 @@ def draw(
             shades = (picture.filled(black) - black) / (white - black)
             picture = np.where(gaps, to_rgb(ORANGE), shades.clip(0, 1))
         extent = (left - 0.5, left + width - 0.5, top + height - 0.5, top - 0.5)
-        ax.imshow(picture, cmap=scale.cmap, norm=scale.norm, extent=extent, origin="upper")
+        ax.imshow(picture, cmap=grey, norm=norm, extent=extent, origin="upper")
         ax.annotate(
             textwrap.fill(title, _LETTERS * mosaic.stretch), (left + width / 2 - 0.5, top - 0.5),
             (0, 4), textcoords="offset points", ha="center", va="bottom", parse_math=False,
@@ -151,5 +153,5 @@ def draw(
     clipped = ("neither", "min", "max", "both")[int(low < black) + 2 * int(high > white)]
     thickness = 0.15 / (mosaic.inches[0] - MARGIN)
     bar = ax.inset_axes((1 + thickness, 0, thickness, 1))
-    ax.figure.colorbar(scale, cax=bar, extend=clipped)
+    ax.figure.colorbar(ScalarMappable(norm, grey), cax=bar, extend=clipped)
     return ax

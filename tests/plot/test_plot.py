@@ -110,7 +110,7 @@ def test_the_corner_is_marked_whatever_the_rule(ax):
         (lambda: plot.solution(X, xscale="log"), "positive t"),
         (lambda: plot.images(np.eye(3), limits=(1, 1)), "black < white"),
         (lambda: plot.fit(X[:5], A, B), "x must have shape"),
-        (lambda: plot.fit(X, A, B[:5]), "rows"),
+        (lambda: plot.fit(X, A, B[:5]), "b needs 32"),
         (lambda: plot.fit(X, A, B, weights=np.eye(32)), "weights must be a vector"),
         (lambda: plot.fit(X, A, B, shape=(5, 5)), "pass its shape"),
         (lambda: plot.secular(H), "lstrs.diagnose"),
