@@ -13,6 +13,7 @@ from .._core import checks
 from .._core.result import Result
 from .._study import Comparison
 from . import _style as style
+from ._images import images as images  # released pickles look for it here
 
 _MARKED = 30  # points up to which each has a marker
 _MARKERS = 6  # on each of several longer curves
