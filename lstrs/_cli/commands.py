@@ -84,7 +84,8 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
             for name, bound in zip(("lower", "upper"), args.bounds, strict=True)
         )
     result = _regularise(A, b, (n,), args, progress, options)
-    return _solved(result, args, partial(figures.regularised, result, f"{args.A} and {args.b}"))
+    title, weights = f"{args.A} and {args.b}", options.get("weights")
+    return _solved(result, args, partial(figures.regularised, result, title, A, b, weights))
 
 
 def solve(args: Namespace, progress: StatusLine) -> Report:

@@ -33,10 +33,13 @@ class Found(NamedTuple):
     ambiguous: bool = False  # whether A and L share a null vector
     slope: float = 0.0  # ‖Aᵀ(b − A·prior)‖, if the method has it
     remarks: tuple[str, ...] = ()  # a rule's doubts
+    corner: tuple[float, float, float] | None = None  # of the L-curve, if it is known
 
     @classmethod
     def of(cls, choice: Choice, x: Vector) -> "Found":
-        return cls(x, choice.multiplier, choice.survey, None, choice.inside, remarks=choice.remarks)
+        mu, inside, survey, _, remarks = choice
+        corner = survey.corner(mu) if inside else None
+        return cls(x, mu, survey, None, inside, remarks=remarks, corner=corner)
 
     @property
     def status(self) -> Status:

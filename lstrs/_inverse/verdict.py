@@ -13,7 +13,7 @@ from .._core.result import Status
 from .._core.run import Evidence, Problem
 from .goal import Found, Goal
 from .problem import Column
-from .result import TikhonovResult, side_by_side
+from .result import Curve, TikhonovResult, side_by_side
 from .rules.residuals import Cycle, strongest_cycle
 from .rules.warnings import doubts
 
@@ -105,6 +105,21 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
         excess = gradient / (10 * allowed) if gradient else 0.0
         return Figures(x, size, misfit, norm(descent) / (slope or 1.0), excess, vague, cycle)
 
+    def _curve(self, found: Found) -> Curve | None:
+        if found.survey is None or (curve := found.survey.curve()) is None:
+            return None
+        problems = [column.problem for column in self._columns]
+        x = "x − prior" if any(column.prior.any() for column in self._columns) else "x"
+        if problems[0].L is not None:
+            x = "Lx" if x == "x" else f"L({x})"
+        return replace(
+            curve,
+            corner=None if found.failure else found.corner,
+            misfit_label="‖W(Ax − b)‖" if any(p.W for p in problems) else "‖Ax − b‖",
+            norm_label=f"‖{x}‖",
+            joint=len(problems) > 1,
+        )
+
     def result(self, evidence: TikhonovEvidence, status: Status, **record: Any) -> TikhonovResult:
         found, goal, mu = evidence.found, self._goal, evidence.found.multiplier
         if status.success and evidence.beyond is not None:
@@ -117,7 +132,7 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
             )
         if status.success and goal.kind == "radius":
             status = Status.BOUNDARY if mu else Status.INTERIOR
-        curve, parts = None if found.survey is None else found.survey.curve(), []
+        curve, parts = self._curve(found), []
         for x, size, misfit, kkt, *_ in evidence.figures:
             objective = misfit * misfit + (mu * size * size if mu < math.inf else 0.0)
             figures: Any = {"objective": objective, "misfit": misfit, "x_norm": size, "kkt": kkt}

@@ -8,11 +8,22 @@ import numpy as np
 from ..._core.blas import Vector
 from ..goal import Found, Goal
 from ..rules.choice import choose, conclude
+from ..rules.criteria import RULES
 from ..rules.path import CurvePoint, Derivative, SolutionPath, Traces, combined
 from ..rules.survey import Survey
 
 
 def follow(path: SolutionPath, goal: Goal) -> Found:
+    """Meet the goal, and find the L-curve's corner too where points are cheap."""
+    found = _meet(path, goal)
+    if path.cheap and goal.kind != "l_curve":
+        mu, inside, survey, *_ = choose(path, RULES["l_curve"], path.multipliers())
+        if inside:
+            return found._replace(corner=survey.corner(survey.refine(mu, path.resolution)))
+    return found
+
+
+def _meet(path: SolutionPath, goal: Goal) -> Found:
     if goal.rule is not None:
         choice = conclude(path, choose(path, goal.rule, path.multipliers()))
         return Found.of(choice, path.solution(choice.multiplier))

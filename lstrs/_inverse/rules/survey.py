@@ -17,7 +17,7 @@ import scipy.optimize
 
 from ..._core.blas import norm
 from ..result import Curve
-from .criteria import Rule, levelled_gcv
+from .criteria import Rule, l_curve, levelled_gcv
 from .path import CurvePoint, SolutionPath
 
 _PROMINENCE = 1e-9  # a dip less deep than this, relatively, is rounding
@@ -171,6 +171,11 @@ class Survey:
         )
         refined = mu * math.exp(found.x)
         return refined if self.add(refined) <= self._values[mu] else mu
+
+    def corner(self, mu: float) -> tuple[float, float, float] | None:
+        """An optimum with its point, if the criterion is the curvature and shows a convex bend."""
+        bends = self._rule and self._rule.criterion is l_curve and self._values.get(mu, 0.0) < 0
+        return (mu, *self.points[mu]) if bends else None
 
     def curve(self) -> Curve | None:
         mus = sorted(mu for mu in self.points if 0 < mu < math.inf)
