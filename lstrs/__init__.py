@@ -5,10 +5,12 @@ from ._core.operators.convolution import convolution
 from ._core.result import Iteration, Result, Status
 from ._inverse import (
     Curve,
+    IntervalResult,
     RegularisationWarning,
     TikhonovResult,
     VariationResult,
     difference_matrix,
+    interval,
     tikhonov,
     total_variation,
 )
@@ -46,6 +48,7 @@ __all__ = [
     "Curve",
     "Diagnosis",
     "Eigensolver",
+    "IntervalResult",
     "Iteration",
     "LeastSquaresPath",
     "LuksanSettings",
@@ -65,6 +68,7 @@ __all__ = [
     "difference_matrix",
     "glrt",
     "gltr",
+    "interval",
     "l2rt",
     "l2rt_reverse",
     "least_squares",

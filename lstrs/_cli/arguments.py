@@ -85,9 +85,10 @@ def _bound(text: str) -> float | str:
         return text
 
 
-def _limits(parser: Any, rtol: float = 1e-6) -> None:
+def _limits(parser: Any, rtol: float | None = 1e-6) -> None:
     add = parser.add_argument_group("accuracy and budget").add_argument
-    add("--rtol", type=float, default=rtol, help="the relative tolerance (default %(default)g)")
+    usual = "1e-6, or 1e-3 with --tv" if rtol is None else f"{rtol:g}"
+    add("--rtol", type=float, default=rtol, help=f"the relative tolerance (default {usual})")
     add("--max-products", type=int, metavar="N", help="the most products with the matrix")
     add("--max-iterations", type=int, metavar="N", help="the most iterations")
     add("--max-vectors", type=int, metavar="N", help="the most vectors stored")
@@ -105,6 +106,7 @@ def _regularisation(parser: Any) -> Any:
     parser.add_argument(
         "--order", type=int, default=0, metavar="K", help="penalise K-th differences (default 0)"
     )
+    parser.add_argument("--tv", action="store_true", help="penalise total variation: keeps edges")
     parser.add_argument("--nonnegative", action="store_true", help="require x >= 0")
     group = parser.add_argument_group("amount of regularisation (at most one)")
     choice = group.add_mutually_exclusive_group()
@@ -165,13 +167,14 @@ def _tikhonov(subparsers: Any) -> None:
         metavar=("LOWER", "UPPER"),
         help="require LOWER <= x <= UPPER; each is a number, inf, -inf or a file",
     )
+    add("--shape", nargs="+", type=int, metavar="N", help="of the image in x, for --order and --tv")
     add("--method", choices=["auto", "svd", "krylov", "lstrs"], default="auto")
     add("--prior", metavar="FILE", help="an estimate of x (default 0)")
     add("--weights", metavar="FILE", help="the diagonal of W (default 1); where 0, b may be NaN")
     choice = _regularisation(parser)
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")
-    _limits(parser)
+    _limits(parser, rtol=None)
 
 
 def _solve(subparsers: Any) -> None:
@@ -217,4 +220,4 @@ def _deblur(subparsers: Any) -> None:
     _regularisation(parser).add_argument(
         "--noise", type=float, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%"
     )
-    _limits(parser)
+    _limits(parser, rtol=None)

@@ -24,6 +24,7 @@ from .files.spelling import INFINITY, NAN
 from .files.write import PICTURES, write_array, write_records
 from .problems import chosen_problem
 from .progress import StatusLine
+from .variation import least_variation, together
 
 _LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit", "seed")
 _ERRORS = ("standard_errors", "noise_errors")
@@ -83,9 +84,12 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
             else bound
             for name, bound in zip(("lower", "upper"), args.bounds, strict=True)
         )
-    result = _regularise(A, b, (n,), args, progress, options)
+    grid = tuple(args.shape or [n])
+    if math.prod(grid) != n or min(grid) < 1:
+        raise ValueError(f"--shape must multiply to the {n} columns of A, got {grid}")
+    result, text = _regularise(A, b, grid, args, progress, options)
     title, weights = f"{args.A} and {args.b}", options.get("weights")
-    return _solved(result, args, partial(figures.regularised, result, title, A, b, weights))
+    return _solved(result, args, partial(figures.regularised, result, title, A, b, weights), text)
 
 
 def solve(args: Namespace, progress: StatusLine) -> Report:
@@ -123,7 +127,7 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
     if args.noise is not None:
         level = checks.number(args.noise, "--noise", at_least=0, below=1)
         options["noise_norm"] = level * norm(data.ravel()) / math.sqrt(math.prod(shape[2:]))
-    result = _regularise(blur.A, data, shape[:2], args, progress, options)
+    result, text = _regularise(blur.A, data, shape[:2], args, progress, options)
     restored = result.x.reshape(shape, order="F")
 
     def write(stream: IO[bytes], suffix: str) -> None:
@@ -133,7 +137,7 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
             write_array(stream, restored, suffix)
 
     draw = partial(figures.panels, {"blurred": picture.pixels, "restored": restored}, args.image)
-    return replace(_solved(result, args, draw), write=write)
+    return replace(_solved(result, args, draw, text), write=write)
 
 
 def _spread(args: Namespace) -> dict[str, Any]:
@@ -155,16 +159,24 @@ def _regularise(
     args: Namespace,
     progress: StatusLine,
     options: dict[str, Any],
-) -> _inverse.TikhonovResult:
+) -> tuple[Result, str]:
+    """The result, and its description."""
+    options = options | _given(args, "rule", "multiplier", "nonnegative", *_LIMITS)
+    if args.tv:
+        parts = least_variation(A, b, grid, args, progress, options)
+        names = [f"column {j}, " * (len(parts) > 1) for j in range(len(parts))]
+        return together(parts), "\n".join(map("{}{}".format, names, parts))
     progress.begin("regularising")
     L = _inverse.difference_matrix(grid, args.order) if args.order else None
-    options = options | _given(args, "rule", "multiplier", "nonnegative", *_LIMITS)
-    return _inverse.tikhonov(A, b, L=L, callback=progress, **options)
+    result = _inverse.tikhonov(A, b, L=L, callback=progress, **options)
+    return result, str(result)
 
 
-def _solved(result: Result, args: Namespace, draw: Callable[[], Any]) -> Report:
+def _solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str = "") -> Report:
     record = _fields(result) | {"success": result.success, "message": result.message}
-    lines = [line for line in str(result).split("\n") if not line.startswith("  warning:")]
+    lines = [
+        line for line in (text or str(result)).split("\n") if not line.startswith("  warning:")
+    ]
     errors = {k: v for k in _ERRORS if (v := getattr(result, k, None)) is not None}
     if args.output is None:
         record |= {"x": result.x} | errors

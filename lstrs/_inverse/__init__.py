@@ -1,5 +1,6 @@
 """Regularisation by Tikhonov's penalty or total variation, with the parameter given or chosen."""
 
+from .errors.interval import IntervalResult, interval
 from .penalties.differences import difference_matrix
 from .result import Curve, RegularisationWarning, TikhonovResult
 from .tikhonov import tikhonov
@@ -8,10 +9,12 @@ from .variation.solver import total_variation
 
 __all__ = [
     "Curve",
+    "IntervalResult",
     "RegularisationWarning",
     "TikhonovResult",
     "VariationResult",
     "difference_matrix",
+    "interval",
     "tikhonov",
     "total_variation",
 ]

@@ -130,3 +130,23 @@ def test_errors_are_written_beside_x(run):
     assert_allclose(np.loadtxt("x.txt").T, list(arrays.values()))
     for name, values in arrays.items():
         assert_allclose([record[name], scipy.io.loadmat("x.mat")[name][:, 0]], [values] * 2)
+
+
+def test_total_variation_of_several_columns(run):
+    np.save("B", np.column_stack([B, -2 * B]))
+    x = solution(run, "A.npy B.npy --columns --tv --multiplier 2 --nonnegative --plot x.png")
+    for found, b in zip(np.transpose(x), (B, -2 * B), strict=True):
+        assert_allclose(found, lstrs.total_variation(A, b, multiplier=2, bounds=(0, None)).x)
+    assert "--rule" in run("tikhonov A.npy b.npy --tv --rule gcv", 2)
+    assert "5 columns" in run("tikhonov A.npy b.npy --tv --shape 2 3", 2)
+
+
+def test_total_variation_sharpens_the_edges_of_a_colour_picture(run):
+    truth = np.full((24, 20, 3), 0.2)
+    truth[6:18, 5:14] = 0.9, 0.5, 0.7
+    noise = 0.005 * np.random.default_rng(0).standard_normal(truth.shape)
+    np.save("blurred", scipy.ndimage.gaussian_filter(truth, (1.5, 1.5, 0)) + noise)
+    assert "column 2" in run("deblur blurred.npy --sigma 1.5 --tv --output tv.npy --plot tv.png")
+    run("deblur blurred.npy --sigma 1.5 --order 1 --output smooth.npy")
+    errors = [np.linalg.norm(np.load(f"{name}.npy") - truth) for name in ("tv", "smooth")]
+    assert errors[0] < errors[1] / 2

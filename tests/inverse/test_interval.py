@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from tikhonov_oracle import Opaque, noisy
 
 import lstrs
-from lstrs._inverse.errors.interval import interval
+from lstrs import interval
 
 FORMS = [np.asarray, Opaque]
 
