@@ -140,6 +140,10 @@ def refuse_complex(dtype: Any, name: str) -> None:
         )
 
 
+class NotFinite(ValueError):
+    """A product holds NaN or infinity. At a trial point that only calls for a shorter step."""
+
+
 def require_finite(array: Vector, name: str) -> None:
     if not (np.isfinite(array).all() if array.dtype.kind == "c" else all_finite(array)):
         index = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)

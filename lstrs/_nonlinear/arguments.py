@@ -52,6 +52,15 @@ def bind(
     return (lambda *own: function(*own, *extra, **named)) if extra or named else function
 
 
+def limit(value: Any, name: str, default: float, at_least: int = 0) -> float:
+    """A count, which SciPy's users also write as 1e3 or inf."""
+    if value is None:
+        return default
+    if isinstance(value, float | np.floating):
+        return checks.number(value, name, at_least=at_least, infinite=True)
+    return checks.count(value, name, at_least)
+
+
 def tolerance(value: Any, name: str) -> float:
     """None turns a test off, as 0 does."""
     return 0.0 if value is None else checks.number(value, name, at_least=0)

@@ -37,6 +37,11 @@ class Stop(Enum):
         "and that the function is smooth, precise and finite around x; on a plateau, start "
         "elsewhere.",
     )
+    MISMATCH = (
+        -3,
+        "No step lowers the objective, and the derivatives do not match the function's own changes. "
+        "Look for a wrong factor, sign or unit in them.",
+    )
     FLAT = -4, "The Jacobian is zero at x, which may be a maximum or a plateau; start elsewhere."
     DIVERGED = -5, "x grows without limit; the objective seems to have no minimum."
     WRONG_ADJOINT = (

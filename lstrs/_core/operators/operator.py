@@ -159,7 +159,7 @@ def checked_product(value: Any, name: str, size: int) -> Vector:
     if out.size != size:
         raise ValueError(f"the product with {name} must have {size} entries, got {out.size}")
     if not all_finite(out):
-        raise ValueError(f"the product with {name} returned NaN or infinity")
+        raise checks.NotFinite(f"the product with {name} returned NaN or infinity")
     return out
 
 
