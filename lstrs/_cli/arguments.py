@@ -11,6 +11,7 @@ from .._study.comparison import METHODS
 from .._version import __version__
 from . import commands, problems
 from .files.write import ARRAYS, FIGURES, PICTURES, RECORDS
+from .variation import Unstated
 
 _FILES = """\
 Files may be .npy, .npz, .mat, Matrix Market or text, also gzipped. FILE:NAME picks a
@@ -85,9 +86,9 @@ def _bound(text: str) -> float | str:
         return text
 
 
-def _limits(parser: Any, rtol: float | None = 1e-6) -> None:
+def _limits(parser: Any, rtol: float = 1e-6) -> None:
     add = parser.add_argument_group("accuracy and budget").add_argument
-    usual = "1e-6, or 1e-3 with --tv" if rtol is None else f"{rtol:g}"
+    usual = f"{rtol:g}" + ", or 0.001 with --tv" * isinstance(rtol, Unstated)
     add("--rtol", type=float, default=rtol, help=f"the relative tolerance (default {usual})")
     add("--max-products", type=int, metavar="N", help="the most products with the matrix")
     add("--max-iterations", type=int, metavar="N", help="the most iterations")
@@ -174,7 +175,7 @@ def _tikhonov(subparsers: Any) -> None:
     choice = _regularisation(parser)
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")
-    _limits(parser, rtol=None)
+    _limits(parser, rtol=Unstated(1e-6))
 
 
 def _solve(subparsers: Any) -> None:
@@ -220,4 +221,4 @@ def _deblur(subparsers: Any) -> None:
     _regularisation(parser).add_argument(
         "--noise", type=float, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%"
     )
-    _limits(parser, rtol=None)
+    _limits(parser, rtol=Unstated(1e-6))

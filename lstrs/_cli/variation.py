@@ -15,6 +15,10 @@ _FOREIGN = "rule", "radius", "order", "prior", "joint", "uncertainty", "method",
 _SHARED = {*RUN_OPTIONS, "noise_norm", "multiplier", "bounds", "weights", "seed"}
 
 
+class Unstated(float):
+    """The default of --rtol, which gives way to that of total variation."""
+
+
 def least_variation(
     A: Any,
     b: Matrix,
@@ -27,6 +31,8 @@ def least_variation(
         if getattr(args, name, None) not in (None, False, "auto"):
             raise ValueError(f"--tv cannot be combined with --{name.replace('_', '-')}")
     given = {name: options[name] for name in _SHARED if name in options}
+    if isinstance(args.rtol, Unstated):
+        del given["rtol"]
     if args.nonnegative:
         lower, upper = given.get("bounds", (0.0, np.inf))
         given["bounds"] = np.maximum(lower, 0.0), upper

@@ -76,7 +76,7 @@ class Side:
         return abs(dot(self.c, self.x) - self.bound) + gained / self.t
 
 
-class Decomposed:
+class BySvd:
     """Both sides at once from the SVD, starting at a `centre` that is feasible."""
 
     def __init__(self, A: Operator, dense: Matrix, b: Vector, centre: Vector) -> None:
@@ -104,7 +104,7 @@ class Decomposed:
         return False
 
 
-class Projected:
+class OnSpace:
     """Both sides on one search space, which always holds the `centre` and so a feasible point.
 
     A restart also keeps each side's last two points, and the directions that A magnifies most,

@@ -23,7 +23,7 @@ from ..arguments import pose
 from ..goal import Goal
 from ..problem import Column, Resources
 from ..solver import Regulariser, Structure
-from .extremes import Decomposed, Projected, Side
+from .extremes import BySvd, OnSpace, Side
 
 _ITERATIONS = 5000  # for the first fit, and for each w
 _VECTORS, _FEWEST = 128, 20
@@ -223,11 +223,11 @@ class _Narrowing(Method[_Limits, _Findings]):
         )
         todo = list(range(posed.count))[::-1]
         if not self._decomposable:
-            projected = Projected(posed.A, b, centre, max(min(vectors, _VECTORS), _FEWEST))
+            projected = OnSpace(posed.A, b, centre, max(min(vectors, _VECTORS), _FEWEST))
             while todo and self._narrow(todo[-1], projected):
                 todo.pop()
         if todo:
-            decomposed = Decomposed(posed.A, posed.gain * posed.column.problem.dense(), b, centre)
+            decomposed = BySvd(posed.A, posed.gain * posed.column.problem.dense(), b, centre)
             for j in reversed(todo):
                 self._narrow(j, decomposed)
         return self._limits
@@ -263,7 +263,7 @@ class _Narrowing(Method[_Limits, _Findings]):
         )
         return centre
 
-    def _narrow(self, j: int, way: Decomposed | Projected) -> bool:
+    def _narrow(self, j: int, way: BySvd | OnSpace) -> bool:
         """False if an SVD should take over."""
         monitor, (bounds, slack, *_) = self._monitor, self._limits
         if not (w := self._posed.functional(j)).any():
