@@ -43,6 +43,7 @@ class Run(NamedTuple):
     x0: Any
     jac: Any
     solved: Callable[[OptimizeResult], bool]
+    bounds: Any = -np.inf, np.inf
 
 
 def at_minimum(problem: NonlinearProblem, result: OptimizeResult) -> bool:
@@ -132,18 +133,29 @@ def read_nist(path: Path) -> list[Run]:
 
 def trf(run: Run, tolerance: float) -> OptimizeResult:
     options = dict.fromkeys(("ftol", "xtol", "gtol"), tolerance)
-    return scipy.optimize.least_squares(run.fun, run.x0, run.jac, max_nfev=2000, **options)
+    return scipy.optimize.least_squares(
+        run.fun, run.x0, run.jac, run.bounds, max_nfev=2000, **options
+    )
 
 
 def nist_scores(runs: list[Run]) -> None:
-    print(f"NIST runs solved to 6 digits with default options, of {len(runs)}")
-    solvers = {"SciPy's trf": scipy.optimize.least_squares}
+    print(f"NIST runs solved to 6 digits, of {len(runs)}")
+    theirs = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-8)
+    ours = {"ftol": 1e-15, "xtol": 1e-8, "gtol": 1e-12, "max_nfev": 2500}
+    solvers = {
+        "SciPy's trf": scipy.optimize.least_squares,
+        "trf, our tolerances": partial(scipy.optimize.least_squares, **ours),
+        "trf, all at 1e-15": partial(
+            scipy.optimize.least_squares, **ours | dict.fromkeys(theirs, 1e-15)
+        ),
+        "auto, SciPy's tolerances": partial(lstrs.least_squares, **theirs),
+    }
     for method in ("auto", "mdtr", "cgtr", "lctr", "cltr", "lstr"):
         solvers[method] = partial(lstrs.least_squares, method=method)
-    print(f"  {'':<14}{'Jacobian':<10}differences")
+    print(f"  {'':<26}{'Jacobian':<10}differences")
     for name, solver in solvers.items():
         exact = sum(run.solved(solver(run.fun, run.x0, run.jac)) for run in runs)
-        print(f"  {name:<14}{exact:<10}{sum(run.solved(solver(run.fun, run.x0)) for run in runs)}")
+        print(f"  {name:<26}{exact:<10}{sum(run.solved(solver(run.fun, run.x0)) for run in runs)}")
 
 
 def best_time(call: Callable[[], Any], repeats: int = 3) -> float:
@@ -162,33 +174,50 @@ def as_run(problem: NonlinearProblem) -> Run:
     return Run(problem.name, problem.fun, problem.x0, problem.jac, solved)
 
 
+def bounded(run: Run) -> Run:
+    """Every other unknown may go only nine tenths of the way to where the free run takes it."""
+    edge = run.x0 + 0.9 * (trf(run, 1e-15).x - run.x0)
+    held = np.arange(len(edge)) % 2 == 0
+    lower, upper = (np.where(held & (s * edge > s * run.x0), edge, s * np.inf) for s in (-1, 1))
+    run = run._replace(bounds=(lower, upper))
+    least = min(
+        trf(run, 1e-15).cost, lstrs.least_squares(run.fun, run.x0, run.jac, run.bounds).cost
+    )
+    return run._replace(solved=lambda result: result.cost <= (1 + 1e-9) * least + 1e-16)
+
+
 def race(label: str, runs: list[Run]) -> None:
     """Our defaults against trf at the loosest tolerance that solves each run, if both can."""
-    pairs, missed = [], {"ours": 0, "trf": 0}
+    rows, missed = [], {"ours": 0, "trf": 0}
     for run in runs:
-        ours = partial(lstrs.least_squares, run.fun, run.x0, run.jac)
+        ours = partial(lstrs.least_squares, run.fun, run.x0, run.jac, run.bounds)
         tolerance = next((t for t in (1e-8, 1e-10, 1e-12, 1e-15) if run.solved(trf(run, t))), None)
-        solved = run.solved(ours())
+        solved = run.solved(result := ours())
         missed["ours"] += not solved
         missed["trf"] += tolerance is None
         if solved and tolerance is not None:
-            pairs.append((best_time(ours), best_time(partial(trf, run, tolerance))))
-    mine, theirs = np.array(pairs).T
+            theirs = partial(trf, run, tolerance)
+            rows.append((best_time(ours), best_time(theirs), result.nfev, theirs().nfev))
+    mine, theirs, calls, their_calls = np.array(rows).T
     print(
-        f"  {label:<20}ours {mine.sum():.3f} s  trf {theirs.sum():.3f} s  ratio "
-        f"{mine.sum() / theirs.sum():.2f}, median {np.median(mine / theirs):.2f}  over "
-        f"{len(pairs)} runs; unsolved: ours {missed['ours']}, trf {missed['trf']}"
+        f"  {label:<20}time {mine.sum() / theirs.sum():.2f}, median {np.median(mine / theirs):.2f}"
+        f"  evaluations {calls.sum() / their_calls.sum():.2f}, median "
+        f"{np.median(calls / their_calls):.2f}  over {len(rows)} runs; unsolved: "
+        f"ours {missed['ours']}, trf {missed['trf']}"
     )
 
 
 def wall_times(nist: list[Run]) -> None:
-    print("Wall time at equal accuracy")
+    print("Ours over SciPy's trf, at equal accuracy")
     race("dense set", [as_run(problem) for problem in DENSE])
     race("dense, n = 400", [as_run(more_garbow_hillstrom(k, 400)) for k in (21, 28, 29, 30)])
     race("sparse set", [as_run(problem) for problem in SPARSE])
     race("Broyden, n = 100000", [as_run(luksan(number, 100_000)) for number in (5, 6)])
+    race("dense set, bounded", [bounded(as_run(problem)) for problem in DENSE])
+    race("sparse set, bounded", [bounded(as_run(problem)) for problem in SPARSE])
     if nist:
         race("NIST", nist)
+        race("NIST, bounded", [bounded(run) for run in nist])
 
 
 def large() -> None:

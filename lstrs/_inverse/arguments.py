@@ -8,10 +8,11 @@ import scipy.sparse as sp
 
 from .._core import checks
 from .._core.blas import Vector
+from .._core.box import as_box
 from .._core.operators import Operator, as_operator, is_operator
 from .._core.operators.complex import Field
 from .._core.operators.weights import acting_on, as_weights
-from .problem import Box, Column, InverseProblem, Resources
+from .problem import Column, InverseProblem, Resources
 
 
 def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Field]:
@@ -30,7 +31,7 @@ def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Fi
     n, W = plain.shape[1], as_weights(field.lift_weights(weights), channels * rows)
     L = field.lift_on_unknowns(given["L"], "L")
     L = None if L is None else acting_on(L, "L", n, "as A has")
-    box = as_box(given["bounds"], given["nonnegative"], n)
+    box = as_box(given["bounds"], n, given["nonnegative"])
     _require_unweighted(data, absent & ~masked, W, channels)
     data = np.where(absent, 0, data) if absent.any() else data
     lifted = field.lift_data(data).reshape(-1, data.shape[1])
@@ -115,27 +116,3 @@ def _priors(given: Mapping[str, Any], field: Field, n: int, count: int) -> list[
         raise ValueError(f"prior must have {shapes}, like x; got shape {prior.shape}")
     priors = list(map(np.ascontiguousarray, field.lift_unknowns(columns, "prior").reshape(n, -1).T))
     return priors * (count // len(priors))
-
-
-def as_box(bounds: Any, nonnegative: bool, n: int) -> Box | None:
-    """None if nothing is bounded."""
-    if bounds is None and not nonnegative:
-        return None
-    pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    pair = (None, None) if pair is None else pair
-    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
-        raise TypeError("bounds must be a pair (lower, upper) of numbers or vectors")
-    lower, upper = (_bound(*side, n) for side in zip(pair, (-np.inf, np.inf), strict=True))
-    lower = np.maximum(lower, 0.0) if nonnegative else lower
-    for j in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
-        raise ValueError(f"bounds leave x[{j}] no room: from {lower[j]:g} to {upper[j]:g}")
-    return Box(lower, upper) if np.isfinite([lower, upper]).any() else None
-
-
-def _bound(value: Any, default: float, n: int) -> Vector:
-    array = checks.real_array(default if value is None else value, "bounds")
-    if array.size not in (1, n) or array.size != max(array.shape, default=1):
-        raise ValueError(f"each of bounds must be a number or have {n} entries, got {array.shape}")
-    if np.isnan(array).any():
-        raise ValueError("bounds must not hold NaN; write inf or -inf where there is no bound")
-    return np.resize(array, n)

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import Mask, Matrix, Vector, norm
+from .._core.blas import Matrix, Vector, norm
+from .._core.box import Box
 from .._core.decomposition import COPIES
 from .._core.monitor import Interrupted, Monitor
 from .._core.norms import column_norms
@@ -37,19 +38,6 @@ class Resources:
     seed: int | None
     eigensolver: Any = "subspace"
     futile_growth: float = math.inf
-
-
-class Box(NamedTuple):
-    lower: Vector
-    upper: Vector
-
-    def interior(self, x: Vector) -> Mask:
-        """Which entries are at neither bound."""
-        return (self.lower < x) & (x < self.upper)
-
-    def inwards(self, x: Vector, descent: Vector) -> Vector:
-        """The part of a direction that the bounds allow at x."""
-        return np.where(np.where(descent > 0, x < self.upper, x > self.lower), descent, 0.0)
 
 
 class InverseProblem:

@@ -4,20 +4,22 @@ The step in xⱼ is relative to |xⱼ|, and so the same in any units. Near zero 
 the rounding of f. A column for which that may have happened climbs a ladder of longer steps, and
 keeps the estimate that agrees best with the next: rounding errors fall on the way up, and
 truncation errors rise.
+
+Far from zero, as for a time stamp, such a step can be longer than the scale on which f bends. The
+quotients on the two sides then differ, and shorter steps measure that scale. Noise can look the
+same, so it is measured first.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from .._core import checks
 from .._core.blas import Mask, Vector, norm
-from .._core.memory import require_memory
+from .._core.box import Box
 from .._core.norms import column_norms
+from .layouts import Dense, Grouped
+from .noise import measure_noise, probe_direction
 
 SCHEMES = ("2-point", "3-point", "cs")
 
@@ -25,6 +27,10 @@ _RUNG = 100.0
 _MAX_RUNGS = 24
 _LOWEST = 1e-12  # where the ladder starts from zero, as a share of the typical size
 _BLIND = 1e-2  # how high it goes without a sign of change in f, likewise, until `refine`
+_ASKEW = 1e-4  # the error of forward differences that calls for a closer look
+_FINER = 100.0  # by which a measured scale must be finer to replace the present one
+_STRAIGHT = 0.05  # a step, over twice the scale, at which the quotients' gap is linear in it
+_LOOKS = 3  # at the scale of one unknown; at a kink, none succeeds
 
 
 class Differences:
@@ -43,11 +49,14 @@ class Differences:
         step: Vector | None,
         typical: Vector | float,
         precision: float,
+        box: Box | None = None,
     ) -> None:
         self._fun, self._scheme, self._step = fun, scheme, step
-        self._typical, self._precision = typical, precision
-        self._layout = _Dense(shape) if sparsity is None else _Grouped(sparsity, shape)
-        self._refined, self._reach = False, np.zeros(shape[1])
+        self._typical, self.precision = typical, precision
+        self._layout = Dense(shape) if sparsity is None else Grouped(sparsity, shape)
+        self._refined, self._reach, self._box = False, np.zeros(shape[1]), box
+        self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
+        self._checked = step is not None  # the user's own steps are left as they are
 
     @property
     def _central(self) -> bool:
@@ -58,69 +67,140 @@ class Differences:
         before, self._refined = self._refined, True
         return not before and self._scheme != "cs"
 
+    def allow_for(self, precision: float) -> bool:
+        """Take longer steps if f is much noisier than was thought, and say whether it is."""
+        coarser = precision > _FINER * self.precision and self._scheme != "cs"
+        self.precision = 4 * precision if coarser else self.precision
+        return coarser
+
     def __call__(self, x: Vector, f: Vector) -> Any:
-        layout, size = self._layout, np.abs(x)
-        relative = self._precision ** (1 / 3 if self._central else 1 / 2)
-        h = (relative if self._step is None else self._step) * size
-        h = np.where(h > 1e-300, h, relative * _LOWEST * self._typical)
+        layout, size, h = self._layout, np.abs(x), self._steps(x)
         if self._scheme == "cs":
             return layout.matrix(self._complex_step(x, 1e-8 * h))
-        values = self._estimate(x, f, h, None)
+        values, bend = self._estimate(x, f, h, None)
+        if not self._checked:
+            self._checked = True
+            if self._askew(x, f, h, values):
+                direction = probe_direction(x, size, self._box)
+                if self.allow_for(measure_noise(self._fun, x, f, direction).precision):
+                    return self(x, f)
+                bend = self._bend(*self._quotients(x, f, h, None)) if bend is None else bend
+        if bend is not None and self._step is None and self._measure_scales(x, f, h, bend):
+            values = self._estimate(x, f, h := self._steps(x), None)[0]
         norms = column_norms(layout.matrix(values))
         # An unknown that has shrunk far may be added to a constant that f does not show.
         self._reach = np.maximum(self._reach, size)
-        noise = self._precision * layout.term_sizes(f, norms * size)
-        doubtful = (norms * h <= noise * self._precision**-0.35) | (size <= 1e-4 * self._reach)
+        noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))
+        doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self._reach)
         if doubtful.any():
             values = self._climb(x, f, h, doubtful, values, noise)
         return layout.matrix(values)
+
+    def _steps(self, x: Vector) -> Vector:
+        """Where the rounding of x, over the step, balances the step over the scale."""
+        size, power = np.abs(x), 1 / 3 if self._central else 1 / 2
+        relative = self.precision**power
+        h = (relative if self._step is None else self._step) * size
+        if self._looks.any():
+            h *= np.fmin(self._scales / size, 1.0) ** (1 - power)
+        return np.where(h > 1e-300, h, relative * _LOWEST * self._typical)
+
+    def _askew(self, x: Vector, f: Vector, h: Vector, values: Any) -> bool:
+        """Whether the estimate fails to predict one step back in all the unknowns at once."""
+        moved = self._ends(x, h * np.abs(probe_direction(x, np.ones(len(x)), None)))[1]
+        predicted = self._layout.matrix(values) @ (moved - x)
+        error = norm(self._fun(moved) - f - predicted)
+        unseen = not column_norms(self._layout.matrix(values))[x != 0].all()
+        return unseen or not error <= _ASKEW * norm(predicted) + 100 * self.precision * norm(f)
+
+    def _measure_scales(self, x: Vector, f: Vector, h: Vector, bend: Vector) -> bool:
+        """Shorten the steps that bend too much until the bend falls with them; say if any did."""
+        scales, floor = np.minimum(self._scales, np.abs(x)), 8 * self.precision * np.abs(x)
+        active = ~(2 * bend * scales <= _FINER * h) & (self._looks < _LOOKS) & (x != 0)
+        self._looks += active
+        found = np.zeros(len(x), bool)
+        while (active := active & (h > 10 * floor)).any():
+            shorter = self._bend(*self._quotients(x, f, h / 10, active))
+            straight = active & (bend < _STRAIGHT)
+            smooth = straight & (shorter < bend / 3) & (2 * bend * scales > _FINER * h)
+            self._scales[smooth] = h[smooth] / (2 * bend[smooth])
+            h, bend, found = h / 10, shorter, found | smooth
+            active &= ~straight
+        return bool(found.any())
 
     def _climb(self, x: Vector, f: Vector, h: Vector, active: Mask, best: Any, noise: Any) -> Any:
         """Improve the active columns of `best`. A change in f below `noise` goes unseen."""
         layout, lower, best_error = self._layout, best, np.full(len(x), np.inf)
         size = np.maximum(np.abs(x), self._typical)
+        width = 0.0 if self._box is None else self._box.upper - self._box.lower
+        highest = np.maximum(size / _LOWEST, np.nan_to_num(width, posinf=0.0))
         unseen = column_norms(layout.matrix(best)) * h <= noise
         for _ in range(_MAX_RUNGS):
-            top = size * np.where(unseen & (not self._refined), _BLIND, 1 / _LOWEST)
+            top = np.where(unseen & (not self._refined), _BLIND * size, highest)
             active = active & (h < top)
             if not active.any():
                 break
             leap = np.maximum(h * _RUNG**2, _LOWEST * self._typical)
             h = np.minimum(np.where(unseen, leap, h * _RUNG), top)
-            upper = self._estimate(x, f, h, active)
+            upper = self._estimate(x, f, h, active)[0]
             norms = column_norms(layout.matrix(upper))
             error = column_norms(layout.matrix(upper - lower)) / norms
             # At the top of the ladder a first sign of life is better than none.
             last = active & (h >= top) & (error == 1) & (not self._refined)
             best = np.where(layout.spread(active & (error < best_error)), lower, best)
             best = np.where(layout.spread(last), upper, best)
-            improving = (error > self._precision**0.35) & (error < best_error / 2)
+            improving = (error > self.precision**0.35) & (error < best_error / 2)
             active &= np.isfinite(norms) & (unseen | improving)
             lower, best_error, unseen = upper, np.fmin(error, best_error), norms * h <= noise
         return best
 
-    def _estimate(self, x: Vector, f: Vector, h: Vector, wanted: Mask | None) -> Any:
-        """The quotients for the wanted columns; one-sided where f is not finite on the other."""
-        ahead, behind = x + h, x - h
+    def _ends(self, x: Vector, h: Vector) -> tuple[Vector, Vector]:
+        """A step to either side; beside a bound, one step and two towards the other."""
+        if self._box is None:
+            return x + h, x - h
+        up, down = self._box.upper - x, x - self._box.lower
+        short = np.where(up >= down, 1.0, -1.0) * np.minimum(h, np.maximum(up, down) / 2)
+        first, second = np.where(h <= np.minimum(up, down), [h, -h], [short, 2 * short])
+        return np.clip(x + first, *self._box), np.clip(x + second, *self._box)
 
-        def at(end: Vector, columns: Any) -> Vector:
+    def _quotient(self, x: Vector, f: Vector, end: Vector, wanted: Mask | None) -> Any:
+        def change(columns: Any) -> Vector:
             moved = x.copy()
             moved[columns] = end[columns]
-            return self._fun(moved)
+            return self._fun(moved) - f
 
-        def changes(end: Vector) -> Any:
-            return self._layout.gather(lambda columns: at(end, columns) - f, wanted)
+        steps = end - x
+        if not steps.all():  # its bounds leave an unknown no room
+            wanted = steps != 0 if wanted is None else wanted & (steps != 0)
+            steps[steps == 0] = 1.0
+        return self._layout.gather(change, wanted) / self._layout.spread(steps)
 
-        spread, rise = self._layout.spread, changes(ahead)
-        forward = rise / spread(ahead - x)
-        if not self._central and np.isfinite(forward).all():
-            return forward
-        fall = changes(behind)
-        one_sided = np.where(np.isfinite(forward), forward, fall / spread(behind - x))
+    def _quotients(self, x: Vector, f: Vector, h: Vector, wanted: Mask | None) -> tuple[Any, ...]:
+        """At the two ends, and the ratio of the second step to the first."""
+        ends = self._ends(x, h)
+        first, second = (self._quotient(x, f, end, wanted) for end in ends)
+        return first, second, (ends[1] - x) / (ends[0] - x)
+
+    def _bend(self, first: Any, second: Any, ratio: Vector) -> Vector:
+        """The step over twice the scale on which each column changes; 0 where f does not move."""
+        gap, mean = (column_norms(self._layout.matrix(first + s * second)) for s in (-1, 1))
+        return np.where(gap == 0, 0.0, 2 * gap / (mean * abs(1 - ratio)))
+
+    def _estimate(
+        self, x: Vector, f: Vector, h: Vector, wanted: Mask | None
+    ) -> tuple[Any, Vector | None]:
+        """The wanted columns, from one end where f is not finite at the other; and their bend."""
+        ends = self._ends(x, h)
+        first = self._quotient(x, f, ends[0], wanted)
+        if not self._central and np.isfinite(first).all():
+            return first, None
+        second = self._quotient(x, f, ends[1], wanted)
+        one_sided = np.where(np.isfinite(first), first, second)
         if not self._central:
-            return one_sided
-        both = (rise - fall) / spread(ahead - behind)
-        return np.where(np.isfinite(both), both, one_sided)
+            return one_sided, None
+        ratio = (ends[1] - x) / (ends[0] - x)
+        both = first + (second - first) / self._layout.spread(1 - ratio)  # extrapolated to no step
+        return np.where(np.isfinite(both), both, one_sided), self._bend(first, second, ratio)
 
     def _complex_step(self, x: Vector, h: Vector) -> Any:
         def change(columns: Any) -> Vector:
@@ -129,86 +209,3 @@ class Differences:
             return self._fun(moved).imag
 
         return self._layout.gather(change, None) / self._layout.spread(h)
-
-
-class _Dense:
-    """One evaluation for each column. The values are the matrix itself."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        what = "differences for a dense {} x {} Jacobian".format(*shape)
-        require_memory(32.0 * shape[0] * shape[1], what, "pass jac_sparsity or jac")
-        self._shape = shape
-
-    def gather(self, change: Callable[[Any], Vector], wanted: Mask | None) -> Any:
-        values = np.zeros(self._shape, order="F")
-        for j in range(self._shape[1]) if wanted is None else np.flatnonzero(wanted):
-            values[:, j] = change(j)
-        return values
-
-    def spread(self, by_column: Any) -> Any:
-        return by_column
-
-    def matrix(self, values: Any) -> Any:
-        return values
-
-    def term_sizes(self, f: Vector, effects: Vector) -> Any:
-        """For each column, the size of the terms in its rows; `effects` holds ‖Jⱼxⱼ‖."""
-        return norm(f) + effects.max()
-
-
-class _Grouped:
-    """One evaluation for each group of columns that share no row. The values are CSR data."""
-
-    def __init__(self, sparsity: Any, shape: tuple[int, int]) -> None:
-        if not sp.issparse(sparsity):
-            sparsity = np.atleast_2d(checks.real_array(sparsity, "jac_sparsity"))
-        if sparsity.shape != shape:
-            raise ValueError(f"jac_sparsity must have shape {shape}, got {sparsity.shape}")
-        # Stored zeros count, so that a Jacobian at one point can serve as the pattern.
-        self._pattern = pattern = sp.csr_array(sparsity, dtype=float, copy=True)
-        pattern.sum_duplicates()
-        self._rows = np.repeat(np.arange(shape[0]), np.diff(pattern.indptr))
-        group = group_columns(pattern)
-        self._columns = _members(group, group.max() + 1)
-        self._entries = _members(group[pattern.indices], group.max() + 1)
-
-    def gather(self, change: Callable[[Any], Vector], wanted: Mask | None) -> Any:
-        values = np.zeros(len(self._rows))
-        for columns, entries in zip(self._columns, self._entries, strict=True):
-            moved = columns if wanted is None else columns[wanted[columns]]
-            if moved.size:
-                values[entries] = change(moved)[self._rows[entries]]
-        return values
-
-    def spread(self, by_column: Any) -> Any:
-        return by_column[self._pattern.indices]
-
-    def matrix(self, values: Any) -> Any:
-        pattern = self._pattern
-        return sp.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
-
-    def term_sizes(self, f: Vector, effects: Vector) -> Any:
-        sizes = np.abs(f)
-        np.maximum.at(sizes, self._rows, self.spread(effects))
-        return column_norms(self.matrix(sizes[self._rows]))
-
-
-def group_columns(pattern: Any) -> NDArray[np.intp]:
-    """Put each column in the first group that has none of its rows (Curtis, Powell and Reid)."""
-    by_column = sp.csc_array(pattern)
-    indices, taken = by_column.indices.tolist(), [0] * pattern.shape[0]  # a bit for each group
-    groups = []
-    for start, stop in pairwise(by_column.indptr.tolist()):
-        rows, clashes = indices[start:stop], 0
-        for row in rows:
-            clashes |= taken[row]
-        free = ~clashes & (clashes + 1)
-        for row in rows:
-            taken[row] |= free
-        groups.append(free.bit_length() - 1)
-    return np.array(groups)
-
-
-def _members(labels: NDArray[np.intp], count: int) -> list[NDArray[np.intp]]:
-    ends = np.cumsum(np.bincount(labels, minlength=count))
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])

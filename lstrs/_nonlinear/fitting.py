@@ -3,58 +3,69 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 from scipy.sparse import sparray, spmatrix
 
 from .._core import checks
 from .._core.blas import Vector
+from .._core.box import Box, as_box
 from .._core.monitor import GROSS_MISMATCH
 from .._core.types import MatrixLike, Seed
 from .._least_squares import check_adjoint
-from .arguments import bind, refuse_unsupported, tolerance
-from .gauss_newton import AsPublished, GaussNewton, StoppingTolerances
+from .arguments import bind, limit, tolerance
+from .gauss_newton import GaussNewton, StoppingTolerances
 from .loop import Observer, RadiusRule, Stop, iterate
+from .loss import as_loss
+from .published import AsPublished
 from .residuals import Residuals
 from .scaling import Scaling
 from .settings import LuksanSettings
 from .steps import METHODS, StepMethod
 
 _DEFAULT = StoppingTolerances(ftol=1e-15, xtol=1e-8, gtol=1e-12)
+_SCIPY_METHODS = "trf", "dogbox", "lm"
+_SCIPY_SOLVERS = {"exact": "ostr", "lsmr": "lctr"}
 
 
 def least_squares(
     fun: Callable[..., ArrayLike],
     x0: ArrayLike,
     jac: Callable[..., MatrixLike] | str | None = None,
-    *,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
     method: str = "auto",
     ftol: float | None = _DEFAULT.ftol,
     xtol: float | None = _DEFAULT.xtol,
     gtol: float | None = _DEFAULT.gtol,
     x_scale: ArrayLike | str | None = None,
-    max_nfev: int | None = None,
-    max_iterations: int | None = None,
-    jac_sparsity: ArrayLike | sparray | spmatrix | None = None,
+    loss: str | Callable[[Vector], ArrayLike] = "linear",
+    f_scale: float = 1.0,
     diff_step: ArrayLike | None = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, object] | None = None,
+    jac_sparsity: ArrayLike | sparray | spmatrix | None = None,
+    max_nfev: float | None = None,
+    verbose: int = 0,
+    args: Iterable[object] = (),
+    kwargs: Mapping[str, object] | None = None,
+    callback: Callable[..., object] | None = None,
+    workers: int | Callable[..., object] | None = None,
+    *,
+    max_iterations: float | None = None,
     krylov_steps: int | None = None,
     modified: bool = True,
     settings: LuksanSettings | None = None,
-    args: Iterable[object] = (),
-    kwargs: Mapping[str, object] | None = None,
     seed: Seed = 0,
-    callback: Callable[..., object] | None = None,
-    verbose: int = 0,
-    **options: object,
 ) -> OptimizeResult:
-    """Minimise ½‖fun(x)‖² by a trust-region Gauss-Newton method.
+    """Minimise ½‖fun(x)‖², or a robust loss, within bounds, by a trust-region Gauss-Newton method.
 
-    It is called as `scipy.optimize.least_squares` is, without bounds or robust losses. The
-    stopping tests hold in any units, and None turns one off.
+    It is called as `scipy.optimize.least_squares` is. The stopping tests hold in any units, and
+    None turns one off.
 
     Parameters
     ----------
@@ -67,10 +78,13 @@ def least_squares(
         A function like `fun` that gives the m x n Jacobian as an array, sparse matrix or linear
         operator; or a scheme of differences. None is "2-point": forward ones, which turn central
         when their error starts to matter.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Numbers or vectors, which may be infinite or equal. `fun` is never called outside them.
     method : {"auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr"}
         The step: optimal, multiple dog-leg, truncated CG, Lanczos then CG, CG then Lanczos, or
         optimal on a Golub-Kahan basis. "auto" is "ostr" for a dense or small Jacobian; for others
-        it is "lctr", until CG proves slower than a factorisation.
+        it is "lctr", until CG proves slower than a factorisation. SciPy's "trf", "dogbox" and "lm"
+        mean "auto".
     ftol : float or None
         Stop when the full Gauss-Newton step gains no more than this share of the cost.
     xtol : float or None
@@ -80,6 +94,14 @@ def least_squares(
     x_scale : array_like, "jac" or None
         The typical size of each unknown, or "jac" for the inverse norms of the Jacobian's columns.
         None is "jac", unless the columns of the first Jacobian have similar norms.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
+        ρ in the cost ½·f_scale²·Σρ((fᵢ/f_scale)²). A function of z returns the rows ρ, ρ′ and ρ″.
+    f_scale : float
+        The size of residual from which a robust loss takes a datum for an outlier.
+    tr_solver : {None, "exact", "lsmr"}
+        SciPy's choice of step, which makes "auto" mean "ostr" or "lctr".
+    tr_options, workers : optional
+        SciPy's, which have no effect here. Setting one gives a warning.
     max_nfev : int, optional
         The limit on evaluations of `fun`, those for differences aside; 2000 + 100n by default.
     max_iterations : int, optional
@@ -105,9 +127,6 @@ def least_squares(
         run by returning True or raising StopIteration.
     verbose : {0, 1, 2}
         1 prints the outcome, and 2 each iteration too.
-    **options
-        SciPy's other options, such as `tr_solver` and `workers`. A value that asks for nothing is
-        accepted; any other is refused, with the remedy.
 
     Returns
     -------
@@ -123,16 +142,19 @@ def least_squares(
     >>> lstrs.least_squares(lambda p: p[0] * np.exp(p[1] * t) - y, [1.0, 0.0]).x.round(4)
     array([ 2., -3.])
     """
-    refuse_unsupported("least_squares", options)
+    for name, given in {"tr_options": tr_options, "workers": workers not in (None, 1)}.items():
+        if given:
+            warnings.warn(f"lstrs.least_squares ignores {name}", OptimizeWarning, stacklevel=2)
     seed = checks.seed(seed)
-    x0, method = checks.vector(x0, "x0"), checks.choice(method, "method", METHODS)
+    x0, method = checks.vector(x0, "x0"), _method(method, tr_solver)
+    box, robust = _box(bounds, x0), as_loss(loss, f_scale)
     tolerances = StoppingTolerances(*map(tolerance, (ftol, xtol, gtol), StoppingTolerances._fields))
     _check_settings(settings, tolerances != _DEFAULT or x_scale is not None)
     x_scale = _x_scale(x_scale, len(x0))
-    max_nfev = checks.count(2000 + 100 * len(x0) if max_nfev is None else max_nfev, "max_nfev")
-    limit = settings.max_iterations if settings else math.inf
-    if max_iterations is not None:
-        limit = checks.count(max_iterations, "max_iterations", 0)
+    max_nfev = limit(max_nfev, "max_nfev", 2000 + 100 * len(x0), at_least=1)
+    most = limit(
+        max_iterations, "max_iterations", settings.max_iterations if settings else math.inf
+    )
     if krylov_steps is not None:
         krylov_steps = checks.count(krylov_steps, "krylov_steps")
     observer = Observer(callback, verbose, "cost")
@@ -145,6 +167,8 @@ def least_squares(
             step=None if diff_step is None else _positive(diff_step, "diff_step", len(x0)),
             typical=x_scale if isinstance(x_scale, np.ndarray) else 1.0,
             seed=seed,
+            box=box,
+            loss=robust,
         )
         steps = StepMethod(method, residuals.start.J, krylov_steps, modified, settings)
         if settings is None:
@@ -152,17 +176,22 @@ def least_squares(
             search = GaussNewton(residuals, steps, scaling, tolerances, max_nfev)
         else:
             search = AsPublished(residuals, steps, settings, max_nfev)
-        stop, iterations = iterate(search, settings or RadiusRule(), limit, observer)
-        J = search.point.J
+        stop, iterations = iterate(search, settings or RadiusRule(), most, observer)
+        point = search.point
+        J = point.plain
         if not J.explicit and not check_adjoint(J.value, rtol=GROSS_MISMATCH, seed=seed):
             stop = Stop.WRONG_ADJOINT  # every test of convergence rests on Jᵀf
-        gradient = search.point.gradient * search.point.size
+        J = J if robust is None else J.weighted(robust.newton_factors(point.raw))
+        gradient, optimality = point.slope * point.size, np.abs(point.gradient).max() * point.size
+    active = np.zeros(len(x0), int)
+    if box is not None:
+        active[point.x == box.upper], active[point.x == box.lower] = 1, -1
     result = OptimizeResult(
         search.state(),
-        jac=search.point.J.value,
+        jac=J.reported(),
         grad=gradient,
-        optimality=float(np.abs(gradient).max()),
-        active_mask=np.zeros(len(x0), int),
+        optimality=float(optimality),
+        active_mask=active,
         nit=iterations,
         method=steps.name,
         status=stop.status,
@@ -170,6 +199,22 @@ def least_squares(
         message=stop.message,
     )
     return observer.finish(result)
+
+
+def _method(method: Any, tr_solver: Any) -> str:
+    name = checks.choice(method, "method", (*METHODS, *_SCIPY_METHODS))
+    if tr_solver is not None:
+        checks.choice(tr_solver, "tr_solver", _SCIPY_SOLVERS)
+    return _SCIPY_SOLVERS.get(tr_solver, "auto") if name in ("auto", *_SCIPY_METHODS) else name
+
+
+def _box(bounds: Any, x0: Vector) -> Box | None:
+    if (box := as_box(bounds, len(x0))) is not None:
+        for j in np.flatnonzero(x0 != np.clip(x0, *box))[:1]:
+            raise ValueError(
+                f"x0[{j}] = {x0[j]:g} lies outside its bounds, {box.lower[j]:g} to {box.upper[j]:g}"
+            )
+    return box
 
 
 def _check_settings(settings: Any, overridden: bool) -> None:

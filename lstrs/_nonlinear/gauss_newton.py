@@ -12,15 +12,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from .._core.blas import EPS, dot, norm
+from .._core.box import Box
+from .evidence import Evidence
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .residuals import Point, Residuals
 from .scaling import Scaling
-from .settings import LuksanSettings
-from .steps import Model, StepMethod, Stepper
+from .steps import BoundedStepper, Model, StepMethod, Stepper
 
 _FEW_UNKNOWNS = 30  # up to here, accurate steps cost less than the iterations that they save
 
@@ -29,24 +29,6 @@ class StoppingTolerances(NamedTuple):
     ftol: float
     xtol: float
     gtol: float
-
-
-class Extent:
-    """`sizes` holds the largest that each unknown has been.
-
-    `reach` is the size beside which an unknown may count as zero. That takes its effect on f to
-    have faded too, as that of log(x) never does.
-    """
-
-    def __init__(self, point: Point) -> None:
-        self.sizes = self._effects = np.zeros_like(point.x)
-        self.include(point)
-
-    def include(self, point: Point) -> None:
-        sizes = np.abs(point.x)
-        self.sizes = np.maximum(self.sizes, sizes)
-        self._effects = np.maximum(self._effects, sizes * point.columns)
-        self.reach = np.fmin(self.sizes, self._effects / point.columns)
 
 
 class GaussNewton:
@@ -58,17 +40,17 @@ class GaussNewton:
         method: StepMethod,
         scaling: Scaling,
         tolerances: StoppingTolerances,
-        max_nfev: int,
+        max_nfev: float,
     ) -> None:
         self.residuals, self.point = residuals, residuals.start
         self._method, self._scaling = method, scaling
-        self._tolerances, self._max_nfev = tolerances, max_nfev
+        self._tolerances, self._evidence = tolerances, Evidence(residuals, max_nfev)
         self._stepper: Stepper | None = None
-        self._trial = self.point.x, self.point.f
+        self._origin, self._aim, self._raw = self.point, self.point.x, self.point.raw  # of a step
         self._steps, self._retries, self._size_at_stall = 0, 0, math.inf
         self._tight = len(self.point.x) <= _FEW_UNKNOWNS
+        self._judged: Point | None = None  # the last at which the noise was measured
         self._improved = False  # the model, since the last step was taken from it
-        self._extent = Extent(self.point)
 
     def first_radius(self) -> float:
         """‖Dx‖, unless x is so small that such a step would achieve nothing."""
@@ -77,47 +59,62 @@ class GaussNewton:
         return max(size, 1e-3 * cauchy) if size else cauchy
 
     def test_point(self) -> Stop | None:
+        if not self.point.size and self.point.raw.any():  # a loss that is flat at every residual
+            return Stop.FLAT if not self.point.columns.any() else Stop.GRADIENT
         if not self.point.size or self._at_singular_root():
             return Stop.COST
         while self.point.cosine() <= self._tolerances.gtol:
             if self._refine():
                 continue
-            if self.point.columns.any():
+            if self.point.columns.any() or self._pinned:
                 return Stop.GRADIENT
             if not self._steps:
                 return Stop.FLAT
-            turns = self._test_budget() is None and self._turns(self._extent.sizes > 0)
+            turns = self._evidence.turns(self.point, self._evidence.sizes > 0)
             return Stop.GRADIENT if turns else Stop.FLAT
-        return self._test_budget()
+        return self._evidence.spent()
 
     def step(self, radius: float) -> Step:
         point, D, self._improved = self.point, self._scaling.diagonal, False
         if self._stepper is None:
-            A, g = point.J.divided(D), point.gradient / D
+            A, g = point.J.divided(D), point.slope / D
             self._model = Model(A, point.f / point.size, g, *self._inner_limits())
-            self._stepper = self._method(self._model)
+            self._stepper = self._new_stepper()
         A, g = self._model.A, self._model.g
         bound = min(radius / point.size, 1e100)
-        if bound < 1e-100 or not 1e-60 < norm(g) < 1e60:  # out of range; a stall will rescale
+        if bound < 1e-100 or not 1e-60 < norm(point.gradient / D) < 1e60:  # a stall will rescale
             return Step(np.zeros_like(g), 0.0, 0.0, 0.0, False)
         y, full = self._stepper(bound)
-        slope, image = dot(g, y), A.value @ y
-        predicted = -slope - dot(image, image) / 2
-        return Step(y / D * point.size, norm(y) * point.size, predicted, slope, full)
+        slope, image, d = dot(g, y), A.value @ y, y / D * point.size
+        self._origin, self._aim = point, point.x + d
+        if (box := self.residuals.box) is not None:  # land on a bound exactly
+            ends = [y <= self._room.lower, y >= self._room.upper]
+            self._aim = np.select(ends, box, np.clip(self._aim, *box))
+        return Step(d, norm(y) * point.size, -slope - dot(image, image) / 2, slope, full)
+
+    def _new_stepper(self) -> Stepper:
+        point, box = self.point, self.residuals.box
+        if box is None:
+            return self._method(self._model)
+        self._room = Box(*((end - point.x) / point.size * self._scaling.diagonal for end in box))
+        held = ~box.interior(point.x) & (point.gradient == 0)
+        return BoundedStepper(self._method, self._model, self._room, held)
 
     def decrease(self, step: Step) -> float:
-        point = self.point
-        x = point.x + step.d
-        if not math.isfinite(norm(x)):
+        point, loss = self.point, self.residuals.loss
+        if not math.isfinite(norm(self._aim)):
             return math.nan
-        f = self.residuals(x)
-        self._trial = x, f
-        # As a product of sum and difference, a large constant residual cancels exactly.
-        decrease = dot((point.f - f) / point.size, point.f + f) / (2 * point.size)
+        f = self._raw = self.residuals(self._aim)
+        if loss is None:  # as a product of sum and difference, a large constant residual cancels
+            decrease = dot((point.f - f) / point.size, point.f + f) / (2 * point.size)
+        elif np.isfinite(f).all():
+            loss.adapt((decrease := loss.decrease(point.raw, f, point.size)) / step.predicted)
+        else:
+            return math.nan
         return decrease if math.isfinite(decrease) else math.nan
 
     def advance(self) -> bool:
-        point = self.residuals.linearise(*self._trial)
+        point = self.residuals.linearise(self._aim, self._raw)
         if point is not None:
             self._steps += 1
             self._move(point)
@@ -127,7 +124,9 @@ class GaussNewton:
         if not step.full or math.isnan(decrease):
             return None
         ftol, xtol, _ = self._tolerances
-        if negligible(step.d, self.point.x, self._extent.reach, xtol):
+        small = negligible(step.d, self.point.x, self._evidence.reach, xtol)
+        gain = decrease / step.predicted
+        if small and self._evidence.settles(self._origin, step.d, self._raw, gain, xtol):
             stop = Stop.STEP
         elif 2 * max(step.predicted, decrease) <= ftol:
             stop = Stop.COST
@@ -135,7 +134,7 @@ class GaussNewton:
             return None
         if self._tighten():
             return None
-        A, g = self._model.A, self._model.g
+        A, g = self._model.A, self._model.g * (self._origin.gradient != 0)
         single = float((np.abs(g) / (A.column_norms() + 1e-320)).max()) ** 2 / 2
         if step.predicted < single / 100:  # a direction was lost to rounding
             if decrease > 0:
@@ -148,83 +147,78 @@ class GaussNewton:
         if failures >= MAX_FAILURES or not step.predicted > 0:
             return True
         if not failures:  # a poor Jacobian can lead to an endless crawl
-            return negligible(step.d, self.point.x, self._extent.reach, 100 * EPS)
+            return negligible(step.d, self.point.x, self._evidence.reach, 100 * EPS)
         # After a steep rise, a shorter step may yet find a gain that the model cannot see.
-        return decrease > -1e-6 and step.predicted <= self._noise()
+        return decrease > -1e-6 and step.predicted <= self._evidence.rounding(self.point)
 
     def test_stall(self) -> Stop | None:
-        if self._improved or self._tighten() or self._refine():
+        if self._improved or self._tighten() or self._refine() or self._land():
             return None
         point = self.point
-        if point.cosine() ** 2 <= 1e3 * self._noise():
-            return Stop.ROUNDING
+        if self._judged is not point:
+            self._judged = point
+            level, better = self._evidence.within_noise(point)
+            if better is not None:
+                self._move(better)
+                return None
+            if level:
+                return Stop.ROUNDING
         # The shape of the region may be to blame. Try three others, and again after real progress.
         progress = point.size < (1 - 1e-6) * self._size_at_stall
-        if progress and not (self._retries and self._fitted()):
+        if progress and not (self._retries and self._evidence.fitted(point)):
             self._retries, self._size_at_stall = 0, point.size
         self._retries += 1
         if self._retries > 3:
-            return self._last_verdict()
+            return self._evidence.last_verdict(point)
         self._rescale(afresh=self._retries > 1)
         if self._retries == 3:
             self._scaling.level()
         return None
 
     def state(self) -> OptimizeResult:
-        x, f, size = self.point[:3]
+        point, loss = self.point, self.residuals.loss
+        cost = point.size * point.size / 2 if loss is None else loss.cost(point.raw)
         counts = {"nfev": self.residuals.nfev, "njev": self.residuals.njev}
-        return OptimizeResult(x=x.copy(), cost=size * size / 2, fun=f.copy(), **counts)
+        return OptimizeResult(x=point.x.copy(), cost=cost, fun=point.raw.copy(), **counts)
+
+    @property
+    def _pinned(self) -> bool:
+        box = self.residuals.box
+        return box is not None and bool((box.lower == box.upper).all())
+
+    def _land(self) -> bool:
+        """Move unknowns to the bounds that they press on, if that gains too little to measure."""
+        point, box = self.point, self.residuals.box
+        if box is None or self._evidence.spent():
+            return False
+        edge = np.where(point.gradient > 0, *box)
+        gains = np.abs(point.gradient * (edge - point.x)) / point.size
+        near = (gains <= 1e3 * self._evidence.rounding(point)) & (point.gradient != 0)
+        near &= (point.columns * (edge - point.x) / point.size) ** 2 <= gains  # not overshooting
+        if not near.any():
+            return False
+        x = np.where(near, edge, point.x)
+        landed = self.residuals.linearise(x, self.residuals(x))
+        if landed is None or landed.gradient[near].any():
+            return False
+        self._move(landed)
+        return True
 
     def _at_singular_root(self) -> bool:
         """Whether f is zero to rounding, and no unknown alone would move by more than xtol.
 
         Where J is singular at a root, the full step shrinks only slowly, or is lost to rounding.
         """
-        x, _, size, _, columns, gradient = self.point
-        if size > EPS * norm(columns * self._extent.reach) or not self._steps:
+        x, _, size, _, columns, gradient = self.point[:6]
+        if not self._steps or not self._evidence.at_root(self.point):
             return False
         norms = columns + 1e-320
         moves = gradient / norms * size / norms
-        if negligible(moves, x, self._extent.reach, self._tolerances.xtol):
-            return True
+        if negligible(moves, x, self._evidence.reach, self._tolerances.xtol):
+            return size <= 1e-8 * self.residuals.start.size or self._evidence.genuine(self.point)
         if self._stepper is None:  # what is left of f lies in columns that are fading
             self._rescale(afresh=True)
         return False
-
-    def _last_verdict(self) -> Stop:
-        """Allow for more noise in f than its terms show, and for columns that vanish."""
-        point, root = self.point, math.sqrt(self.residuals.precision)
-        steep = np.abs(point.gradient) > math.sqrt(root) * point.columns
-        if self._fitted() or not steep.any():
-            return Stop.ROUNDING
-        return self._test_budget() or (Stop.ROUNDING if self._turns(steep) else Stop.STALLED)
-
-    def _fitted(self) -> bool:
-        """Whether what one unknown could remove from f is tiny beside the terms of f."""
-        point, level = self.point, math.sqrt(self.residuals.precision) / 100
-        return point.size * point.cosine() <= level * norm(point.columns * self._extent.reach)
-
-    def _turns(self, unknowns: NDArray[np.bool_]) -> bool:
-        """Whether the columns of these unknowns vanish at a minimum, and not on a plateau.
-
-        At the minimum of (x² + 1)² the cosine is 1. But a little further on the column has grown
-        again, and the slope has changed its sign.
-        """
-        point = self.point
-        move = np.where(unknowns, np.copysign(1e-3 * self._extent.sizes, -point.gradient), 0.0)
-        beyond = self.residuals.linearise(point.x + move, self.residuals(point.x + move))
-        if beyond is None:
-            return False
-        turned = (beyond.gradient * move > 0) & (beyond.columns > 10 * point.columns)
-        return bool(turned[unknowns].all())
-
-    def _test_budget(self) -> Stop | None:
-        return Stop.EVALUATIONS if self.residuals.nfev >= self._max_nfev else None
-
-    def _noise(self) -> float:
-        """The rounding error of a decrease."""
-        x, f, size, J, columns, _ = self.point
-        return self.residuals.precision * (1 + J.sensitivity(f / size, x, columns) / size)
 
     def _inner_limits(self) -> tuple[float, int]:
         """The paper's forcing term, but relative; and steps enough for CG in floating point."""
@@ -243,7 +237,7 @@ class GaussNewton:
 
     def _move(self, point: Point) -> None:
         self.point, self._stepper = point, None
-        self._extent.include(point)
+        self._evidence.include(point)
         self._scaling.update(point.columns)
 
     def _tighten(self) -> bool:
@@ -263,39 +257,3 @@ class GaussNewton:
     def _rescale(self, afresh: bool) -> None:
         self._scaling.equilibrate(self.point.columns, afresh)
         self._stepper = None
-
-
-class AsPublished(GaussNewton):
-    """The same search with the paper's first radius, forcing term and absolute tests."""
-
-    def __init__(
-        self, residuals: Residuals, method: StepMethod, settings: LuksanSettings, max_nfev: int
-    ) -> None:
-        unscaled = Scaling(np.ones(residuals.shape[1]), residuals.start.columns)
-        super().__init__(residuals, method, unscaled, StoppingTolerances(0, 0, 0), max_nfev)
-        self._settings = settings
-
-    def first_radius(self) -> float:
-        return self._cauchy_length()
-
-    def test_point(self) -> Stop | None:
-        size = self.point.size
-        if size * size / 2 <= self._settings.cost:
-            return Stop.COST
-        if size * norm(self.point.gradient) <= self._settings.gradient:
-            return Stop.GRADIENT
-        return self._test_budget()
-
-    def test_step(self, step: Step, decrease: float) -> Stop | None:
-        return None
-
-    def stuck(self, step: Step, decrease: float, failures: int) -> bool:
-        return failures >= self._settings.max_failures or not step.length
-
-    def test_stall(self) -> Stop | None:
-        return self._last_verdict()
-
-    def _inner_limits(self) -> tuple[float, int]:
-        gradient = self.point.size * norm(self.point.gradient)
-        forcing = min(forcing_term(gradient, self._steps), self._settings.max_forcing)
-        return forcing, len(self.point.x) + 3

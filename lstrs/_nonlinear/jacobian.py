@@ -1,18 +1,20 @@
 """A Jacobian of any kind, with the norms of its columns."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._core import checks
-from .._core.blas import Matrix, Vector, dot, norm
+from .._core.blas import Mask, Matrix, Vector, dot, norm
 from .._core.norms import column_norms
 from .._core.operators import as_operator, is_operator
 
 _PROBES = 8
+_PICKLED_ENTRIES = 1e7
 
 
 class Jacobian:
@@ -52,6 +54,25 @@ class Jacobian:
             )
         )
 
+    def weighted(self, factors: Vector) -> "Jacobian":
+        """diag(factors)·J."""
+        if self.dense:
+            return Jacobian(self.value * factors[:, None])
+        W = sp.diags_array(factors, format="csr")
+        if not self.explicit:
+            return Jacobian(aslinearoperator(W) @ self.value)
+        return Jacobian((W @ self.value).sorted_indices())
+
+    def restricted(self, columns: Mask) -> "Jacobian":
+        if self.explicit:
+            return Jacobian(self.value[:, np.flatnonzero(columns)])
+        choice = sp.eye_array(len(columns), format="csc")[:, np.flatnonzero(columns)]
+        return Jacobian(self.value @ aslinearoperator(choice))
+
+    def reported(self) -> Any:
+        """For a result, which must survive pickling."""
+        return self.value if self.explicit else _Portable(self.value)
+
     def sensitivity(self, f: Vector, x: Vector, columns: Vector) -> float:
         """|f|ᵀ|J||x|: how far the cost moves when each term of each residual is rounded."""
         if self.explicit:
@@ -62,6 +83,28 @@ class Jacobian:
         """The dense form, if there is room for it and its factors."""
         purpose, remedy = f'method="{method}"', 'use method="lctr"'
         return as_operator(self.value, "jac").dense(purpose, remedy, copies=4)
+
+
+class _Portable(LinearOperator):
+    """An operator that is pickled as its entries, or as None if they are too many."""
+
+    def __init__(self, inner: LinearOperator) -> None:
+        super().__init__(float, inner.shape)
+        self._inner = inner
+
+    def _matvec(self, v: Vector) -> Vector:
+        return self._inner.matvec(v)
+
+    def _rmatvec(self, u: Vector) -> Vector:
+        return self._inner.rmatvec(u)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if math.prod(self.shape) > _PICKLED_ENTRIES:
+            return copy.copy, (None,)
+        return aslinearoperator, (Jacobian(self).array("pickle"),)
+
+    def __deepcopy__(self, _: object) -> "_Portable":
+        return self
 
 
 def as_jacobian(value: Any, shape: tuple[int, int]) -> Jacobian:

@@ -28,7 +28,7 @@ class Stop(Enum):
     COST = 2, "The cost is within its tolerance."
     ROUNDING = 2, "The objective is at a minimum, to the precision with which it is computed."
     STEP = 3, "The full step to the minimum of the model is within xtol."
-    EVALUATIONS = 0, "Out of evaluations; raise max_nfev, or continue from x."
+    EVALUATIONS = 0, "Out of evaluations; raise max_nfev, continue from x, or check the Jacobian."
     ITERATIONS = 0, "Out of iterations; raise their limit, or continue from x."
     CALLBACK = -2, "The callback stopped the solver."
     STALLED = (
@@ -39,7 +39,7 @@ class Stop(Enum):
     )
     MISMATCH = (
         -3,
-        "No step lowers the objective, and the derivatives do not match the function's own changes. "
+        "No step lowers the objective, and the derivatives do not match the function's changes. "
         "Look for a wrong factor, sign or unit in them.",
     )
     FLAT = -4, "The Jacobian is zero at x, which may be a maximum or a plateau; start elsewhere."

@@ -174,8 +174,9 @@ def test_edges_do_not_pass_for_noise_in_denoising(level):
 
 
 def test_an_estimate_from_fewer_data_than_unknowns_is_doubted():
-    with pytest.warns(RegularisationWarning, match="fewer data"):
+    with pytest.warns(RegularisationWarning) as doubts:
         total_variation(*problem(16)[:2])
+    assert "fewer data" in str(doubts[0].message)
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,11 @@ import scipy.linalg
 from scipy.optimize import nnls
 
 from ..._core.blas import EPS, Mask, Matrix, Vector, norm
+from ..._core.box import Box
 from ..._core.monitor import Interrupted, Monitor
 from ..._core.result import Status
 from ..goal import Unsuitable
-from ..problem import Box, Column
+from ..problem import Column
 from ..rules.path import Traces
 from .banded import Band
 

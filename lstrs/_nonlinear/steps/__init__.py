@@ -5,6 +5,7 @@ import math
 from ..._core.blas import Vector
 from ..jacobian import Jacobian
 from ..settings import LuksanSettings
+from .bounded import BoundedStepper
 from .cgtr import cgtr
 from .cltr import cltr
 from .lctr import lctr
@@ -13,7 +14,7 @@ from .mdtr import mdtr
 from .model import Model, Stepper
 from .ostr import can_factor, is_cheap, ostr
 
-__all__ = ["METHODS", "Model", "StepMethod", "Stepper"]
+__all__ = ["METHODS", "BoundedStepper", "Model", "StepMethod", "Stepper"]
 
 METHODS = ("auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr")
 
@@ -37,7 +38,7 @@ class StepMethod:
     ) -> None:
         self.name = name if name != "auto" else "ostr" if is_cheap(J) else "lctr"
         self._may_switch = name == "auto" and self.name == "lctr"
-        self._steps = min(krylov_steps or (3 if name == "mdtr" else 5), J.shape[1])
+        self._steps = krylov_steps or (3 if name == "mdtr" else 5)
         self._modified, self._settings = modified, settings
 
     @property
@@ -49,16 +50,16 @@ class StepMethod:
         return self._on_trial(model) if self._may_switch else self._stepper(model)
 
     def _stepper(self, model: Model) -> Stepper:
-        paper = self._settings
+        paper, steps = self._settings, min(self._steps, len(model.g))
         match self.name:
             case "ostr":
                 return ostr(model)
             case "mdtr":
-                return mdtr(model, self._steps, self._modified, paper.min_pivot if paper else 0.0)
+                return mdtr(model, steps, self._modified, paper.min_pivot if paper else 0.0)
             case "lctr":
-                return lctr(model, self._steps, paper.max_shift if paper else math.inf)
+                return lctr(model, steps, paper.max_shift if paper else math.inf)
             case "cltr":
-                return cltr(model, self._steps)
+                return cltr(model, steps)
             case "cgtr":
                 return cgtr(model)
         return lstr(model)

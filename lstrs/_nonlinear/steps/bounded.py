@@ -1,0 +1,85 @@
+"""A step within bounds, from any method's steps on the faces of the box.
+
+The method steps in the free unknowns. If that leaves the box, the step is projected or cut short,
+whichever the model prefers; the unknowns that it then leaves on a bound are held there, and the
+others move again. An unknown is released when the model pulls it inwards. The result is never
+worse than the projected Cauchy point, which is what makes the outer loop converge (Lin and Moré,
+SIAM J. Optim. 9, 1999).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core.blas import Mask, Vector, dot, norm
+from ..._core.box import Box
+from .model import Model, Stepper
+
+_FACES = 12  # for one step. The next iteration goes on from where they end
+_HALVINGS = 60
+
+
+class BoundedStepper:
+    """A `Stepper`. `box` bounds the step, and the unknowns in `held` stay at first."""
+
+    def __init__(
+        self, method: Callable[[Model], Stepper], model: Model, box: Box, held: Mask
+    ) -> None:
+        self._method, self._model, self._box, self._held = method, model, box, held
+        self._first = self._face(np.zeros(len(held)), ~held)
+
+    def __call__(self, radius: float) -> tuple[Vector, bool]:
+        model, box = self._model, self._box
+        y, held, stepper = np.zeros(len(model.g)), self._held, self._first
+        for _ in range(_FACES):
+            used = norm(y * held) / radius
+            if used >= 1:
+                break
+            aim = y.copy()
+            aim[~held], full = stepper(radius * math.sqrt(1 - used * used))
+            if (outside := (aim < box.lower) | (aim > box.upper)).any():
+                y = min(np.clip(aim, *box), self._cut(y, aim, outside), key=self._value)
+                held = held | (outside & ~box.interior(y))
+            elif not held.any():
+                return aim, full
+            else:
+                y, pull = aim, box.inwards(aim, -model.g - model.A.normal(aim)) * held
+                if not full:
+                    break
+                if norm(pull) <= model.forcing * norm(model.g * ~self._held):
+                    return y, True
+                held = held & (pull == 0)
+            stepper = self._face(y * held, ~held)
+        return min(y, self._cauchy(radius), key=self._value), False
+
+    def _face(self, fixed: Vector, free: Mask) -> Stepper:
+        model = self._model
+        if not free.all():
+            A, f = model.A.restricted(free), model.f + model.A.value @ fixed
+            model = model._replace(A=A, f=f, g=A.transpose @ f)
+        if not model.g.size or norm(model.g) < 1e-60:
+            return lambda _: (np.zeros(len(model.g)), True)
+        return self._method(model)
+
+    def _cut(self, y: Vector, aim: Vector, outside: Mask) -> Vector:
+        """Where the way from y to the aim first meets a bound."""
+        edge = np.clip(aim, *self._box)
+        shares = np.where(outside, (edge - y) / (aim - y), np.inf)
+        cut = np.clip(y + shares.min() * (aim - y), *self._box)
+        return np.where(shares == shares.min(), edge, cut)
+
+    def _cauchy(self, radius: float) -> Vector:
+        g = self._model.g * ~self._held
+        gain = norm(self._model.A.value @ (g / norm(g)))
+        t = min(radius / norm(g), 1 / (gain * gain or 1e-300))
+        for _ in range(_HALVINGS):
+            y = np.clip(-t * g, *self._box)
+            if self._value(y) <= 0.1 * dot(g, y):
+                break
+            t /= 2
+        return y
+
+    def _value(self, y: Vector) -> float:
+        image = self._model.A.value @ y
+        return dot(self._model.g, y) + dot(image, image) / 2
