@@ -18,7 +18,7 @@ import numpy as np
 from .._core.blas import Mask, Vector, norm
 from .._core.box import Box
 from .._core.norms import column_norms
-from .layouts import Dense, Grouped
+from .layouts import EachColumn, Grouped
 from .noise import measure_noise, probe_direction
 
 SCHEMES = ("2-point", "3-point", "cs")
@@ -53,7 +53,7 @@ class Differences:
     ) -> None:
         self._fun, self._scheme, self._step = fun, scheme, step
         self._typical, self.precision = typical, precision
-        self._layout = Dense(shape) if sparsity is None else Grouped(sparsity, shape)
+        self._layout = EachColumn(shape) if sparsity is None else Grouped(sparsity, shape)
         self._refined, self._reach, self._box = False, np.zeros(shape[1]), box
         self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
         self._checked = step is not None  # the user's own steps are left as they are

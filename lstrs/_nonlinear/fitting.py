@@ -61,6 +61,7 @@ def least_squares(
     modified: bool = True,
     settings: LuksanSettings | None = None,
     seed: Seed = 0,
+    constraints: object = (),
 ) -> OptimizeResult:
     """Minimise ½‖fun(x)‖², or a robust loss, within bounds, by a trust-region Gauss-Newton method.
 
@@ -122,6 +123,8 @@ def least_squares(
         Passed on to `fun` and `jac`.
     seed : int, numpy.random.Generator or None
         For the random products that estimate the column norms of an operator.
+    constraints : tuple
+        Must be empty. It lets one set of options serve `trust_region` too.
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)`` after each accepted step. It stops the
         run by returning True or raising StopIteration.
@@ -142,6 +145,8 @@ def least_squares(
     >>> lstrs.least_squares(lambda p: p[0] * np.exp(p[1] * t) - y, [1.0, 0.0]).x.round(4)
     array([ 2., -3.])
     """
+    if constraints:
+        raise ValueError("lstrs.least_squares takes bounds, but no other constraints")
     for name, given in {"tr_options": tr_options, "workers": workers not in (None, 1)}.items():
         if given:
             warnings.warn(f"lstrs.least_squares ignores {name}", OptimizeWarning, stacklevel=2)

@@ -14,7 +14,7 @@ from .._core.memory import require_memory
 from .._core.norms import column_norms
 
 
-class Dense:
+class EachColumn:
     """One evaluation for each column. The values are the matrix itself."""
 
     def __init__(self, shape: tuple[int, int]) -> None:

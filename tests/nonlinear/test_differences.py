@@ -35,9 +35,8 @@ def test_grouped_columns_take_one_evaluation_a_group(number, groups):
     p, calls = luksan(number), []
     exact = p.jac(p.x0)
     J = differenced(lambda x: calls.append(1) or p.fun(x), p.x0, jac_sparsity=exact)
-    assert (
-        len(calls) == 2 + groups
-    )  # and one checks the length of the first steps and norm(J - exact) <= 1e-6 * norm(J)
+    assert len(calls) == 2 + groups  # and one checks the length of the first steps
+    assert norm(J - exact) <= 1e-6 * norm(J)
 
 
 def test_columns_of_a_group_share_no_row():
