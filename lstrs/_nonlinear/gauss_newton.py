@@ -16,10 +16,10 @@ from scipy.optimize import OptimizeResult
 
 from .._core.blas import EPS, dot, norm
 from .._core.box import Box
+from .fit_evidence import FitEvidence
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .residuals import Point, Residuals
 from .scaling import Scaling
-from .stationarity import Stationarity
 from .steps import BoundedStepper, Model, StepMethod, Stepper
 
 _FEW_UNKNOWNS = 30  # up to here, accurate steps cost less than the iterations that they save
@@ -44,7 +44,7 @@ class GaussNewton:
     ) -> None:
         self.residuals, self.point = residuals, residuals.start
         self._method, self._scaling = method, scaling
-        self._tolerances, self._evidence = tolerances, Stationarity(residuals, max_nfev)
+        self._tolerances, self._evidence = tolerances, FitEvidence(residuals, max_nfev)
         self._stepper: Stepper | None = None
         self._origin, self._aim, self._raw = self.point, self.point.x, self.point.raw  # of a step
         self._steps, self._retries, self._size_at_stall = 0, 0, math.inf

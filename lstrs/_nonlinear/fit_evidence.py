@@ -14,7 +14,7 @@ from .noise import EVALUATIONS, probe_direction
 from .residuals import Point, Residuals
 
 
-class Stationarity:
+class FitEvidence:
     """`sizes` holds the largest that each unknown has been, and `travel` the range it has covered.
 
     `reach` is the size beside which an unknown may count as zero. That takes its effect on f to
