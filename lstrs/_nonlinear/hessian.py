@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import Vector
+from .._core.blas import EPS, Vector, dot
 from .._core.operators import Operator
 from .._core.result import Result, Status
 from .._krylov.lanczos import Lanczos
@@ -21,6 +21,7 @@ _UNBALANCED = 1e3  # the ratio of units beyond which the unknowns are scaled
 class Hessian:
     def __init__(self, operator: Operator, seed: int | None) -> None:
         self._H, self._seed, self._n = operator, seed, operator.shape[0]
+        self.apply = operator.apply
 
     def subproblem(self, g: Vector, D: Vector | None, **options: Any) -> Callable[[float], Result]:
         """From a radius to the step, in the unknowns Dd."""
@@ -53,11 +54,20 @@ class Hessian:
         probes = [self._H.apply(rng.standard_normal(self._n) * weights) for _ in range(_PROBES)]
         return np.abs(probes).max(axis=0)
 
-    def balance(self) -> Vector | None:
-        """A diagonal D ≥ 1 that evens out the rows of D⁻¹HD⁻¹ (Ruiz); None if they are even."""
+    @cached_property
+    def units(self) -> Vector:
+        """A diagonal D that brings the rows of D⁻¹HD⁻¹ to about 1 (Ruiz)."""
         D = np.ones(self._n)
         for _ in range(_SWEEPS):
             rows = self.row_sizes(1 / D) / D
             D *= np.sqrt(np.where(rows > 0, rows, rows.max() or 1.0))
-        # Coupling hides a fine unit from the first sweeps, so only the last can tell.
+        return D
+
+    def balance(self) -> Vector | None:
+        """The units, from 1 up; None if they are even."""
+        D = self.units
         return D / D.min() if D.max() > _UNBALANCED * D.min() else None
+
+    def rounding(self, v: Vector) -> float:
+        """The rounding error of vᵀHv."""
+        return EPS * dot(np.abs(v), self.row_sizes(v))

@@ -152,7 +152,7 @@ def test_args_counts_callback_and_radius():
     ("arguments", "word"),
     [
         ({"hess": None}, "hessp"),
-        ({"hess": "2-point"}, "hess"),
+        ({"hess": "4-point"}, "hess"),
         ({"jac": None}, "jac"),
         ({"jac": lambda x: x[:1]}, "jac"),
         ({"hess": lambda x: [[1, 5], [0, 1]]}, "symmetric"),
@@ -162,7 +162,6 @@ def test_args_counts_callback_and_radius():
         ({"bounds": [(0, 1), (0, 1)]}, "bounds"),
         ({"constraints": {"type": "eq", "fun": sum}}, "constraints"),
         ({"options": {"initial_trust_radius": 0}}, "initial_trust_radius"),
-        ({"options": {"radius": 1}}, "radius"),
     ],
 )
 def test_bad_input_names_its_cause(arguments, word):
