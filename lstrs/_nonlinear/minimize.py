@@ -184,7 +184,7 @@ def _check_options(options: Mapping[str, Any]) -> None:
             "lstrs.trust_region does not support constraints; use SciPy's trust-constr"
         )
     known = _TUNING | {"bounds", "constraints"}
-    known |= {name for name, idle in _IDLE.items() if np.array_equal(options.get(name), idle)}
+    known |= {name for name, idle in _IDLE.items() if name in options and options[name] == idle}
     if unknown := ", ".join(name for name in options if name not in known):
         warnings.warn(f"Unknown solver options: {unknown}", OptimizeWarning, stacklevel=3)
 

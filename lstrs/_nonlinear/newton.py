@@ -51,7 +51,7 @@ class Newton:
         self._last_full: Vector | None = None  # the step before, if it was full
         self._measured: float | None = None  # the noise in F, until F moves on
         self._least_gain = math.inf  # predicted by a step since F last fell visibly
-        self._idle = self._crawl = 0
+        self._start, self._idle, self._crawl = x0, 0, 0
         self._trail: list[tuple[float, float]] = []  # ‖x‖ and F of each iterate
         self._trial = x0.copy(), objective.value(x0)
         self._trial_gradient: Vector | None = None
@@ -192,7 +192,8 @@ class Newton:
         evidence = self._neighbourhood().examine(self._rounding())
         # Where the minima form a valley, H is as far from semidefinite as x is from the valley.
         tolerance = 10 * math.sqrt(self._objective.precision)
-        if evidence.level and not evidence.hidden_fall and self._H.semidefinite(tolerance):
+        stationary = evidence.level and not evidence.contradicted and not self._still_falling()
+        if stationary and self._H.semidefinite(tolerance):
             return Stop.ROUNDING
         if failure is None or self._measure_noise():
             return None
@@ -203,11 +204,17 @@ class Newton:
         if self._ran_away():
             return Stop.DIVERGED
         evidence = self._neighbourhood().examine(self._rounding())
-        if evidence.hidden_fall and self._measure_noise():
+        if evidence.contradicted and self._measure_noise():
             evidence = self._neighbourhood().examine(self._rounding())
-        if evidence.hidden_fall:
+        if evidence.contradicted:
             return Stop.MISMATCH
         return None if level and evidence.mismatch and not evidence.level else success
+
+    def _still_falling(self) -> bool:
+        """Whether a fall that matters lies downhill, or further along the way that led here."""
+        amount = max(1e3 * self._rounding(), 1e3 * EPS * (self._trail[0][1] - self._value))
+        lines = self._g, self._g / self._H.units**2, self._x - self._start
+        return any(self._neighbourhood().falls(line, amount) for line in lines)
 
     def _ran_away(self) -> bool:
         """Whether x has gone so far along a null vector of H that rounding made the minimum."""
@@ -216,7 +223,8 @@ class Newton:
         if not earlier:
             return False
         rounding, fall = self._H.rounding(x), earlier[-1] - self._value
-        return 0 < fall <= 1e4 * rounding and abs(dot(x, self._H.apply(x))) <= 1e4 * rounding
+        flat = abs(dot(x, self._H.apply(x))) <= 1e10 * rounding  # H may come from differences
+        return 0 < fall <= 1e4 * rounding and flat
 
     def _neighbourhood(self) -> Neighbourhood:
         return Neighbourhood(self._objective, self._x, self._value, self._g, self._H, self._seed)

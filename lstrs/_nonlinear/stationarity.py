@@ -23,7 +23,7 @@ _RUNGS = 40
 
 class Evidence(NamedTuple):
     level: bool  # each slope is within its own change over the neighbourhood
-    hidden_fall: bool  # F falls by far more than the derivatives allow
+    contradicted: bool  # F changes by far more than the gradient allows, or by far less
     mismatch: bool  # the slope or the curvature is not the one that the derivatives give
 
 
@@ -51,12 +51,13 @@ class Neighbourhood:
     def examine(self, noise: float) -> Evidence:
         x, g = self._x, self._g
         change, promised = np.zeros((2, len(x)))
-        hidden_fall = mismatch = False
+        contradicted = mismatch = False
         for direction in self._directions:
             d, ahead, behind = self._probe(direction, noise)
             Hd, slope = self._H.apply(d), dot(g, d)
             allowed = 100 * noise + 4 * (abs(slope) + max(-dot(d, Hd), 0.0))
-            hidden_fall |= -min(ahead, behind) > allowed
+            contradicted |= -min(ahead, behind) > allowed
+            contradicted |= abs(slope) > 100 * noise + 4 * (abs(ahead) + abs(behind))
             error = abs((ahead - behind) / 2 - slope)
             mismatch |= error > 100 * noise + abs(slope) / 2 + abs(ahead + behind)
             change = np.fmax(change, np.abs(self._objective.gradient(x + d) - g))
@@ -64,7 +65,17 @@ class Neighbourhood:
             if level := bool((np.abs(g) <= change).all()):
                 break
         mismatch |= bool(((np.abs(g) > change) & (promised > 10 * change)).any())
-        return Evidence(level, hidden_fall, mismatch or hidden_fall)
+        return Evidence(level, contradicted, mismatch or contradicted)
+
+    def falls(self, direction: Vector, amount: float) -> bool:
+        """Whether F falls by that amount along the line, about as its slope foretells.
+
+        A gentle slope along a valley is lost in `examine` beside the changes across it.
+        """
+        y = self._x - direction * (4 * amount / np.float64(dot(self._g, direction)))
+        if not np.isfinite(y).all():
+            return False
+        return amount < self._value - self._objective.value(y) < 8 * amount
 
     def _probe(self, direction: Vector, noise: float) -> tuple[Vector, float, float]:
         """A displacement that F can just see, and the changes in F ahead and behind."""

@@ -50,6 +50,17 @@ def test_an_unbounded_quadratic_is_no_success(solve, seed, tilt):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_an_unbounded_quadratic_with_an_estimated_hessian(seed):
+    rng = np.random.default_rng(seed)
+    B, b = rng.standard_normal((2, 3)), 1e-3 * rng.standard_normal(3)
+    H = B.T @ B
+    problem = {"fun": lambda x: x @ H @ x / 2 + b @ x, "jac": lambda x: H @ x + b, "maxiter": 200}
+    rough = {"hessp": lambda x, v: (H @ (x + 1e-7 * v) - H @ x) / 1e-7}
+    for second in ({"hess": BFGS()}, rough):
+        assert not lstrs.trust_region(x0=np.ones(3), **problem, **second).success
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_singular_quadratic_with_a_minimum(solve, seed):
     rng = np.random.default_rng(seed)
     B = rng.standard_normal((2, 4))
@@ -70,7 +81,8 @@ def test_the_origin_and_the_units_do_not_matter(solve, seed, centre):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
-    ("a", "b"), [(1e-10, 1), (1e-25, 1), (1, 1e10), (1, 1e25), (1, [1e25, 1, 1]), (1e10, 1), (0, 1)]
+    ("a", "b"),
+    [(1e-10, 1), (1e-25, 1), (1, 1e10), (1, 1e25), (1, [1e25, 1, 1]), (1e10, 1), (1e20, 1), (0, 1)],
 )
 def test_wrong_derivatives_are_named(solve, seed, a, b):
     rng = np.random.default_rng(seed)
