@@ -18,6 +18,7 @@ Function = Callable[..., Any]
 
 _LOPSIDED = 1e-2  # more asymmetry than this at x0 is a mistake, not an error of differences
 _ROUGH = 1e-7  # products with more may be refused by the Krylov solvers, which pick the vectors
+_FINE = 1e-12  # and with more than this they are too rough for a verdict
 _ASSEMBLED = 2000  # the largest order at which n products and a dense matrix are cheap
 
 
@@ -29,7 +30,7 @@ class Objective:
         self.nfev, self.njev, self.nhev, self.precision = 0, 0, 0, EPS
         self._last: tuple[Vector, Vector] | None = None  # x and g of the last Hessian
         self._differences: Differences | None = None
-        self._refined = False
+        self._refined = self._inexact = False  # the latter: products have shown asymmetry
         if isinstance(hess, str | HessianUpdateStrategy):
             require_memory(32.0 * n * n, f"an estimate of a {n} x {n} Hessian", "pass hessp")
         if isinstance(hess, HessianUpdateStrategy):
@@ -76,9 +77,11 @@ class Objective:
 
         An update is no evidence of curvature (that of BFGS is always positive), so it gives way.
         """
-        if self._refined or not isinstance(self._hess, str | HessianUpdateStrategy):
+        estimated = isinstance(self._hess, str | HessianUpdateStrategy)
+        if self._refined or not (estimated or self._inexact):
             return False
-        self._hess = "cs" if self._hess == "cs" else "3-point"
+        if estimated and self._hess != "cs":
+            self._hess = "3-point"
         self._refined, self._differences = True, None
         return True
 
@@ -125,7 +128,9 @@ class Objective:
         u, v = checks.generator(seed).standard_normal((2, self._n))
         Hu, Hv = fresh()(u), fresh()(v)
         terms = dot(abs(u), abs(Hv)) + dot(abs(v), abs(Hu))
-        if abs(dot(u, Hv) - dot(v, Hu)) <= _ROUGH * terms or self._n > _ASSEMBLED:
+        skew = abs(dot(u, Hv) - dot(v, Hu))
+        self._inexact |= skew > _FINE * terms
+        if self._n > _ASSEMBLED or (skew <= _ROUGH * terms and not self._refined):
             return H
         return np.array([fresh()(e) for e in np.eye(self._n)]).T
 

@@ -21,7 +21,7 @@ _PROBES = 4
 _RUNGS = 40
 
 
-class Evidence(NamedTuple):
+class Findings(NamedTuple):
     level: bool  # each slope is within its own change over the neighbourhood
     contradicted: bool  # F changes by far more than the gradient allows, or by far less
     mismatch: bool  # the slope or the curvature is not the one that the derivatives give
@@ -48,7 +48,7 @@ class Neighbourhood:
             direction = 100 * direction
         return found
 
-    def examine(self, noise: float) -> Evidence:
+    def examine(self, noise: float) -> Findings:
         x, g = self._x, self._g
         change, promised = np.zeros((2, len(x)))
         contradicted = mismatch = False
@@ -65,7 +65,7 @@ class Neighbourhood:
             if level := bool((np.abs(g) <= change).all()):
                 break
         mismatch |= bool(((np.abs(g) > change) & (promised > 10 * change)).any())
-        return Evidence(level, contradicted, mismatch or contradicted)
+        return Findings(level, contradicted, mismatch or contradicted)
 
     def falls(self, direction: Vector, amount: float) -> bool:
         """Whether F falls by that amount along the line, about as its slope foretells.
