@@ -10,8 +10,10 @@ from .._inverse.rules.criteria import RULES
 from .._study.comparison import METHODS
 from .._version import __version__
 from . import commands, problems
+from .deblur import deblur
 from .files.write import ARRAYS, FIGURES, PICTURES, RECORDS
-from .variation import Unstated
+from .report import Report
+from .unstated import UnstatedFloat, UnstatedInt
 
 _FILES = """\
 Files may be .npy, .npz, .mat, Matrix Market or text, also gzipped. FILE:NAME picks a
@@ -53,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _command(
     subparsers: Any,
-    command: Callable[..., commands.Report],
+    command: Callable[..., Report],
     product: str,
     formats: tuple[str, ...],
     *examples: str,
@@ -88,7 +90,7 @@ def _bound(text: str) -> float | str:
 
 def _limits(parser: Any, rtol: float = 1e-6) -> None:
     add = parser.add_argument_group("accuracy and budget").add_argument
-    usual = f"{rtol:g}" + ", or 0.001 with --tv" * isinstance(rtol, Unstated)
+    usual = f"{rtol:g}" + ", or 0.001 with --tv" * isinstance(rtol, UnstatedFloat)
     add("--rtol", type=float, default=rtol, help=f"the relative tolerance (default {usual})")
     add("--max-products", type=int, metavar="N", help="the most products with the matrix")
     add("--max-iterations", type=int, metavar="N", help="the most iterations")
@@ -102,16 +104,20 @@ def _quadratic(parser: Any) -> None:
     parser.add_argument("--radius", type=float, required=True, help="the bound on |x|")
 
 
-def _regularisation(parser: Any) -> Any:
+def _regularisation(parser: Any, order: str = "0", rule: str = "auto") -> Any:
     """Add the options for the penalty, and return the group that fixes the multiplier."""
     parser.add_argument(
-        "--order", type=int, default=0, metavar="K", help="penalise K-th differences (default 0)"
+        "--order",
+        type=int,
+        default=UnstatedInt(0),
+        metavar="K",
+        help=f"penalise K-th differences (default {order})",
     )
     parser.add_argument("--tv", action="store_true", help="penalise total variation: keeps edges")
     parser.add_argument("--nonnegative", action="store_true", help="require x >= 0")
     group = parser.add_argument_group("amount of regularisation (at most one)")
     choice = group.add_mutually_exclusive_group()
-    choice.add_argument("--rule", choices=list(RULES), help="choose mu (default auto)")
+    choice.add_argument("--rule", choices=list(RULES), help=f"choose mu (default {rule})")
     choice.add_argument("--multiplier", type=float, metavar="MU", help="the weight of the penalty")
     return choice
 
@@ -175,7 +181,7 @@ def _tikhonov(subparsers: Any) -> None:
     choice = _regularisation(parser)
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")
-    _limits(parser, rtol=Unstated(1e-6))
+    _limits(parser, rtol=UnstatedFloat(1e-6))
 
 
 def _solve(subparsers: Any) -> None:
@@ -202,7 +208,7 @@ def _diagnose(subparsers: Any) -> None:
 def _deblur(subparsers: Any) -> None:
     parser = _command(
         subparsers,
-        commands.deblur,
+        deblur,
         "the restored image (default NAME-deblurred.png)",
         (*PICTURES, ".npy", ".mat"),
         "photo.png --sigma 2 --output sharp.png",
@@ -218,7 +224,7 @@ def _deblur(subparsers: Any) -> None:
         default="reflect",
         help="beyond the frame lies the mirrored image (default), black, or the image again",
     )
-    _regularisation(parser).add_argument(
+    _regularisation(parser, "1, or 0 with --multiplier", "robust_gcv").add_argument(
         "--noise", type=float, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%"
     )
-    _limits(parser, rtol=Unstated(1e-6))
+    _limits(parser, rtol=UnstatedFloat(1e-6))

@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 
 from .arguments import parse
-from .commands import Report
 from .files.read import locate
 from .files.write import FIGURES, Writer, as_json, check_target, write_all
 from .progress import StatusLine
+from .report import Report
 
 _INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "image", "psf")
 _KEYWORD = re.compile(r"\b(?:rtol|max_(?:products|iterations|multiplicity|vectors)|time_limit)\b")

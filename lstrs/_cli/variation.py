@@ -10,13 +10,10 @@ from .._core.blas import Matrix
 from .._core.monitor import RUN_OPTIONS
 from .._inverse import VariationResult, total_variation
 from .progress import StatusLine
+from .unstated import UnstatedFloat
 
 _FOREIGN = "rule", "radius", "order", "prior", "joint", "uncertainty", "method", "max_vectors"
 _SHARED = {*RUN_OPTIONS, "noise_norm", "multiplier", "bounds", "weights", "seed"}
-
-
-class Unstated(float):
-    """The default of --rtol, which gives way to that of total variation."""
 
 
 def least_variation(
@@ -31,7 +28,7 @@ def least_variation(
         if getattr(args, name, None) not in (None, False, "auto"):
             raise ValueError(f"--tv cannot be combined with --{name.replace('_', '-')}")
     given = {name: options[name] for name in _SHARED if name in options}
-    if isinstance(args.rtol, Unstated):
+    if isinstance(args.rtol, UnstatedFloat):
         del given["rtol"]
     if args.nonnegative:
         lower, upper = given.get("bounds", (0.0, np.inf))

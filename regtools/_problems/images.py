@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lstrs._core import checks
 from lstrs._core.memory import require_memory
-from lstrs._core.operators.convolution import blur_operator
+from lstrs._core.operators.convolution import blur_operator, gaussian_psf
 
 from .._arguments import Array, array
 from .base import LinearProblem, nearest
@@ -100,9 +100,8 @@ def blur_image(
     rows, columns = image.shape[:2]
     if psf is None:
         sigma = 0.7 if sigma is None else checks.number(sigma, "sigma", above=0)
-        band = math.ceil(4 * sigma) + 1 if band is None else checks.count(band, "band")
-        profile = _gaussian(min(band, max(rows, columns)), sigma)
-        psf = np.outer(profile, profile) / profile.sum() ** 2
+        band = None if band is None else checks.count(band, "band")
+        psf = gaussian_psf(sigma, (rows, columns), band)
     elif band is not None or sigma is not None:
         raise ValueError("give either psf or the Gaussian's band and sigma, not both")
     A = blur_operator(psf, (rows, columns), boundary)

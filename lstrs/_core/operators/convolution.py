@@ -61,6 +61,13 @@ def convolution(
     return blur_operator(psf, shape, boundary, _WIDEST_FACTOR)
 
 
+def gaussian_psf(sigma: float, shape: Sequence[int], band: int | None = None) -> Vector:
+    """For an image, with the sum 1. It ends `band` pixels from its centre: by default, past 4σ."""
+    band = min(band or math.ceil(4 * sigma) + 1, max(shape))
+    profile = np.exp(-0.5 * (np.arange(1 - band, band) / sigma) ** 2)
+    return np.outer(profile, profile) / profile.sum() ** 2
+
+
 def blur_operator(psf: Any, shape: Any, boundary: str, widest: float = math.inf) -> Any:
     """`convolution`, as a `Kronecker` if its factors have at most `widest` entries in a row."""
     kernel = _checked(psf, shape, boundary)

@@ -1,0 +1,82 @@
+"""From a command's options to a solver's, and from its result to what is shown and saved."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _inverse
+from .._core.blas import Matrix
+from .._core.result import Result
+from .files.write import write_array
+from .progress import StatusLine
+from .variation import least_variation, together
+
+LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit", "seed")
+_ERRORS = ("standard_errors", "noise_errors")
+_BULKY = (*_ERRORS, "x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
+_ENTRIES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Report:
+    """`failure` is empty on success. A `provisional` outcome never replaces an earlier file."""
+
+    text: str
+    record: dict[str, Any]
+    write: Callable[..., None]
+    draw: Callable[[], Any]
+    failure: str = ""
+    provisional: bool = False
+
+
+def regularise(
+    A: Any,
+    b: Matrix,
+    grid: tuple[int, ...],
+    args: Namespace,
+    progress: StatusLine,
+    options: dict[str, Any],
+) -> tuple[Result, str]:
+    """The result, and its description."""
+    options = given(args, "rule", "multiplier", "nonnegative", *LIMITS) | options
+    if args.tv:
+        parts = least_variation(A, b, grid, args, progress, options)
+        names = [f"column {j}, " * (len(parts) > 1) for j in range(len(parts))]
+        return together(parts), "\n".join(map("{}{}".format, names, parts))
+    progress.begin("regularising")
+    L = _inverse.difference_matrix(grid, args.order) if args.order else None
+    result = _inverse.tikhonov(A, b, L=L, callback=progress, **options)
+    return result, str(result)
+
+
+def solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str = "") -> Report:
+    record = scalar_fields(result) | {"success": result.success, "message": result.message}
+    lines = [
+        line for line in (text or str(result)).split("\n") if not line.startswith("  warning:")
+    ]
+    errors = {k: v for k in _ERRORS if (v := getattr(result, k, None)) is not None}
+    if args.output is None:
+        record |= {"x": result.x} | errors
+        more = " ... (--output saves all)" * (len(result.x) > _ENTRIES_SHOWN)
+        shown = {"x": result.x} | ({"error": errors["standard_errors"]} if errors else {})
+        for label, values in shown.items():
+            for j, column in enumerate(np.atleast_2d(values.T)):
+                entries = " ".join(f"{value:.9g}" for value in column[:_ENTRIES_SHOWN])
+                name = label if values.ndim == 1 else f"{label}[:, {j}]"
+                lines.append(f"  {name:<12}{entries}{more}")
+    failure = "" if result.success else result.message
+    write = partial(write_array, x=result.x, beside=errors)
+    return Report("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
+
+
+def scalar_fields(found: Any) -> dict[str, Any]:
+    return {f.name: getattr(found, f.name) for f in fields(found) if f.name not in _BULKY}
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """The options that were set; the others keep the library's defaults."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
