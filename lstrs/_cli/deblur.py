@@ -28,7 +28,7 @@ from .progress import StatusLine
 from .report import Report, regularise, solved
 from .unstated import UnstatedInt
 
-_WILD, _CALM = 0.25, 0.1  # of the range. A sharp edge overshoots by less than the first
+_WILD, _CALM = 0.25, 0.1  # of the contrast. A sharp edge overshoots by less than the first
 _SHARE = 0.004  # of the pixels, which may lie that far out, as stars and highlights do
 _LOWEST, _HIGHEST = 1e-2, 1.0  # multipliers that sharpen a little and not at all, whatever the blur
 _BISECTIONS = 3
@@ -122,7 +122,7 @@ def _strays(x: Matrix, data: Matrix, margin: float) -> bool:
     low, high = (
         (max(low, 0.0), min(high, 1.0) if most <= 1 else high) if least >= 0 else (low, high)
     )
-    room = margin * (high - low)
+    room = margin * (most - least)
     outside = np.count_nonzero(x < low - room) + np.count_nonzero(x > high + room)
     return most > least and bool(outside > _SHARE * x.size)
 
