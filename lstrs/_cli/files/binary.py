@@ -4,16 +4,11 @@ import zipfile
 from collections.abc import Collection
 from typing import IO, Any
 
-import numpy as np
-import scipy.io
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from .limits import require_dense, require_sparse
-
-_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
+from .limits import require_dense
+from .matlab import MatFile, fields
 
 
 def read_npy(stream: IO[bytes]) -> Any:
@@ -49,61 +44,40 @@ def read_npz(stream: IO[bytes], name: str | None) -> Any:
 
 
 def read_mat(stream: IO[bytes], name: str | None) -> Any:
-    variables = {key: (shape, kind) for key, shape, kind in scipy.io.whosmat(stream)}
-    name = _pick([key for key, (_, kind) in variables.items() if kind in _MATLAB_NUMBERS], name)
-    shape, kind = variables[name]
-    if kind not in ("sparse", "logical"):  # a logical array may be sparse too
-        require_dense(shape)
-    stream.seek(0)
-    return scipy.io.loadmat(stream, variable_names=[name])[name]
+    """A variable, or a field such as Problem.A. With no name, variables come before fields."""
+    file = MatFile(stream)
+    if name in file.arrays or (name is None and file.arrays):
+        return file.load(_pick(file.arrays, name))
+    owner = (name or "").partition(".")[0].partition("(")[0]
+    owners = [owner] if owner in file.structures else file.structures
+    found = {key: value for top in owners for key, value in fields(file.load(top), top)}
+    return found[_pick([*file.arrays, *found], name)]
 
 
 def read_hdf5(stream: IO[bytes], name: str | None) -> Any:
-    """A variable of a MATLAB 7.3 file, which stores arrays transposed, or a plain dataset."""
+    """As `read_mat`. Groups are structures, and their members follow a dot or a slash."""
     try:
         import h5py
     except ImportError:
         raise ValueError(
-            "MATLAB 7.3 files need the package h5py; install it, or save with -v7"
+            "HDF5 and MATLAB 7.3 files need the package h5py; install it, or save with -v7"
         ) from None
 
-    def is_numeric(item: Any) -> bool:
-        kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
-        is_array = isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs
-        return is_array and kind in _MATLAB_NUMBERS
+    from . import hdf5
 
     with h5py.File(stream, "r") as file:
-        item = file[_pick([key for key in file if is_numeric(file[key])], name)]
-        if item.attrs.get("MATLAB_empty"):
-            return np.empty(0)
-        if "MATLAB_sparse" in item.attrs:
-            return _sparse_group(item)
-        require_dense(item.shape, item.dtype.kind in "cV")
-        return _entries(item).T if "MATLAB_class" in item.attrs else _entries(item)
-
-
-def _entries(dataset: Any) -> Any:
-    """MATLAB stores a complex number as a record of two fields."""
-    stored = dataset[()]
-    if dataset.dtype.names != ("real", "imag"):
-        return stored
-    entries = np.empty(stored.shape, complex)
-    entries.real, entries.imag = stored["real"], stored["imag"]
-    return entries
-
-
-def _sparse_group(group: Any) -> Any:
-    shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
-    require_sparse(shape, len(group.get("data", ())))
-    if "data" not in group:
-        return sp.csc_array(shape)
-    rows, starts = (group[part][()].astype(np.int64) for part in ("ir", "jc"))
-    return sp.csc_array((_entries(group["data"]), rows, starts), shape=shape)
+        found = dict(hdf5.arrays(file))
+        outermost = [path for path in found if len(path) == 1]
+        paths = outermost if name is None and outermost else list(found)
+        if name and (path := tuple(name.strip("/").split("/"))) in found:
+            return hdf5.values(found[path])
+        names = [".".join(path) for path in paths]
+        return hdf5.values(found[paths[names.index(_pick(names, name))]])
 
 
 def _pick(names: Collection[str], name: str | None) -> str:
     if not names:
-        raise ValueError("it holds no numeric array outside structures and cells")
+        raise ValueError("it holds no numeric array outside cells and objects")
     if name is None and len(names) == 1:
         return next(iter(names))
     if name is None:
