@@ -214,7 +214,7 @@ def _deblur(subparsers: Any) -> None:
         "photo.png --sigma 2 --output sharp.png",
         "stars.tif --psf psf.csv --boundary zero --noise 0.01 --nonnegative",
     )
-    parser.add_argument("image", help="a picture, grey or colour, of 8 or 16 bits; or an array")
+    parser.add_argument("image", help="a picture, grey or colour; or an array")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--sigma", type=float, help="the Gaussian's standard deviation in pixels (default 1)")
     add("--psf", metavar="FILE", help="a point spread function, centred; it is scaled to sum to 1")
