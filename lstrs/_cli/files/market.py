@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from .limits import require_dense, require_sparse
-from .table import LineError
+from .rows import LineError
 
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBERS_IN_VALUE = {"real": 1, "double": 1, "integer": 1, "complex": 2, "pattern": 0}
@@ -49,7 +49,8 @@ def parse_market(text: str, special: str | None = None) -> Any:
     # The padding keeps the line numbers in SciPy's messages right.
     head = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n" + "%\n" * (line - 2)
     body = re.sub(r"(?<!e)(?<!E)\+", "", body) if "+" in body else body
-    matrix = scipy.io.mmread(io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode()))
+    checked = io.BytesIO(f"{head}{' '.join(map(str, shape))}{body}\n".encode())
+    matrix = scipy.io.mmread(checked, spmatrix=False)
     if symmetry == "hermitian" and matrix.diagonal().imag.any():
         raise ValueError("a hermitian matrix has a real diagonal; write 'symmetric' if it is that")
     return matrix

@@ -18,17 +18,22 @@ from ..._core.blas import Matrix, Vector
 from ..._core.memory import require_memory
 from ..._core.operators import matrices
 from . import binary
+from .bulk import read_bulk
+from .harwell import is_harwell, parse_harwell
 from .images import Picture, from_values, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
-from .spelling import NAN, decode
-from .table import Hints, LineError, parse_table
+from .octave import is_octave, parse_octave
+from .rows import Hints, LineError
+from .spelling import NAN, decode, encoding_of, plain
+from .table import parse_table
 
 _PICTURE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP|P[56]\n", re.S
 )
 _TEXT_OVERHEAD = 10  # bytes of memory for each byte of a table while it is parsed
 _CHUNK = 2**26
+_OPENING = 2**16  # bytes that tell the encoding and the format of a text
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
@@ -57,7 +62,7 @@ def read_vector(
         if sum(size > 1 for size in value.shape) > 1:
             raise ValueError(
                 f"{name} must be one row or column of {length} numbers, not a "
-                f"{in_words(value.shape)} table; FILE:NAME picks a column by its header"
+                f"{in_words(value.shape)} table; FILE:NAME picks a column by its header or number"
                 + ", and 'tikhonov --columns' solves for each"
                 * (name == "b")
             )
@@ -170,7 +175,6 @@ def _seekable(file: io.BufferedReader) -> IO[bytes]:
 
 
 def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
-    size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     head = stream.read(520)
     stream.seek(0)
@@ -188,11 +192,28 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
         return _unnamed(binary.read_npy(stream), hints)
     if _PICTURE.match(head):
         return _unnamed(read_picture(stream), hints)
+    return _parse_text(stream, suffixes, hints)
+
+
+def _parse_text(stream: IO[bytes], suffixes: str, hints: Hints) -> Any:
+    head = stream.read(_OPENING)
+    encoding = encoding_of(head)
+    opening = plain(head.decode(encoding, "replace"))
+    if is_octave(opening):
+        return parse_octave(_whole_text(stream), hints.name)
+    if is_harwell(opening):
+        return parse_harwell(_whole_text(stream), hints)
+    if is_market(opening) or suffixes.endswith(".mtx"):
+        return _unnamed(parse_market(_whole_text(stream), hints.special), hints)
+    table = read_bulk(stream, encoding, hints)
+    return parse_table(_whole_text(stream), hints) if table is None else table
+
+
+def _whole_text(stream: IO[bytes]) -> str:
+    size = stream.seek(0, io.SEEK_END)
     require_memory(_TEXT_OVERHEAD * size, "reading it as text", f"use .npy or, {MATRIX_FREE}")
-    text = decode(stream.read())
-    if is_market(text) or suffixes.endswith(".mtx"):
-        return _unnamed(parse_market(text, hints.special), hints)
-    return parse_table(text, hints)
+    stream.seek(0)
+    return decode(stream.read())
 
 
 def _unnamed(value: Any, hints: Hints) -> Any:

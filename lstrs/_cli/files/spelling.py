@@ -14,6 +14,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u2009\u202f](?=\d{3}(?!\d))")
 _LOOKALIKES = {"−": "-", "–": "-", "’": "'", "\ufeff": "", "\u200b": "", "\x1a": ""}
 _LOOKALIKES |= dict.fromkeys("\u00a0\u2009\u202f\u3000\f", " ")
+_LOOKALIKES |= {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789+-.,;"}  # full width
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -34,27 +35,35 @@ _DATE = re.compile(r"\d+([-/.])\d+\1\d\d+(T.*)?|\d+:\d+.*")
 
 def decode(data: bytes) -> str:
     """Text with plain line ends, spaces and minus signs."""
-    text = _characters(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    encoding = encoding_of(data)
+    return plain(data.decode(encoding, "replace" if encoding in ("utf-8", "cp1252") else "strict"))
+
+
+def plain(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise ValueError("it is neither text nor a .npy, .npz, .mat or Matrix Market file")
     if not text.isascii():
         text = _GROUPING_SPACE.sub("'", text)
-    for odd, plain in _LOOKALIKES.items():
-        text = text.replace(odd, plain)
+    for odd, usual in _LOOKALIKES.items():
+        text = text.replace(odd, usual)
     return text
 
 
-def _characters(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The encoding of the text that starts with `data`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > 10 * min(even, odd) + len(data[:400]) // 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+        return "utf-16-be" if even > odd else "utf-16-le"
     with suppress(UnicodeDecodeError):
-        return data.decode("utf-8")
+        codecs.getincrementaldecoder("utf-8")().decode(data)  # the last character may be cut
+        return "utf-8"
     # Code pages agree on digits, so a wrong one can only garble a title.
-    return data.decode("cp1252", errors="replace")
+    return "cp1252"
 
 
 def is_number(cell: str) -> bool:

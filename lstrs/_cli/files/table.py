@@ -1,120 +1,86 @@
 """Tables of numbers in text, as people save them.
 
-The steps are: drop comments, find the separator, split off what stands above the numbers, drop
-an index column, find the decimal mark, convert. A reading that rests on more than the file's own
-marks is reported in a note; where the readings are equally likely, it is an error.
+The steps are: drop comments, find the separator, split off what stands above and below the
+numbers, choose the columns, find the decimal mark, convert. A reading that rests on more than the
+file's own marks is reported in a note; where the readings are equally likely, it is an error.
 """
 
-import csv
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.blas import Matrix
+from .column import ROW_NUMBERS, pick_column
+from .framing import split_header, without_footer, words_over_numbers
+from .rows import (
+    SEPARATORS,
+    Hints,
+    LineError,
+    TableRow,
+    counts_up,
+    lines_and_comments,
+    require_rectangle,
+    split,
+    split_rows,
+)
 from .spelling import is_entry, is_number, to_float
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of precedence
 _SAMPLE = 50
-_SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|[A-Z]+[!?])"
-_COMMENT = re.compile(rf'\s*"?(?!{_SPREADSHEET_ERROR})(?:[#%!]|//)')
-_TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SPREADSHEET_ERROR})(?:#|!|//|% *[^\W\d]).*")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"';|,]*[-+]?\.?\d""")
 _ONE_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d']+(,\d+)?([eEdD][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_CLEAN = re.compile(r" *-?\d+\.[-+.,\deE \n]*", re.ASCII)
 _PLAIN = re.compile(r"[-+.\deE]*", re.ASCII)
+NO_INTEGERS = re.compile(r"-0,|,0\d")  # so the comma is a decimal mark
 
 
-class LineError(ValueError):
-    """A fault in one line of a text file."""
+class Layout(NamedTuple):
+    """The rows of data, and how to read them."""
 
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
-
-
-class TableRow(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the caller knows about a file.
-
-    `name` picks a variable or a column, `length` is the number of entries if a vector is wanted,
-    `decimal` is the decimal mark if the user gave one, and `note` reports an inference.
-    `special` is the pattern of the values that are allowed though not finite.
-    """
-
-    note: Callable[[str], None]
-    name: str | None = None
-    length: int | None = None
-    decimal: str | None = None
-    special: str | None = None
+    rows: list[TableRow]
+    separator: str
+    columns: list[int]
+    decimal: str
 
 
 def parse_table(text: str, hints: Hints) -> Matrix:
-    if (table := _clean_table(text, hints)) is not None:
-        return table
-    lines = _content(text)
-    separator = _separator(lines, hints)
-    rows = [TableRow(number, _split(line, separator, number)) for number, line in lines.items()]
-    first = next((row.line for row in rows if _is_numeric(row.cells, hints)), 0)
-    gaps = {k for k, line in lines.items() if k > first and line == '""'}  # in a single column
-    rows = [row for row in rows if any(row.cells) or row.line in gaps]
-    if hints.name is not None:
-        rows = _named_column(rows, hints.name)
-    else:
-        header, rows = _split_header(rows, separator, hints)
-        rows = _without_index(header, _without_margins(header, rows, hints), hints)
-    _require_rectangle(rows)
-    decimal = hints.decimal or _decimal_mark(rows, separator, hints)
-    table = np.array([_values(row, decimal, hints.special) for row in rows])
+    layout = find_layout(text, hints)
+    table = convert(layout, hints)
     if hints.length not in (None, table.size) and 1 in table.shape:
         where = f"its {table.size} numbers start here"
-        raise LineError(rows[0].line, f"{where}, but the matrix calls for {hints.length}")
+        raise LineError(layout.rows[0].line, f"{where}, but the matrix calls for {hints.length}")
     return table
 
 
-def _clean_table(text: str, hints: Hints) -> Matrix | None:
-    """The table by NumPy's far quicker reader, if the text leaves nothing to interpret."""
-    if hints.name or hints.decimal == "," or not _CLEAN.fullmatch(text):
-        return None
-    try:
-        table = np.loadtxt(text.split("\n"), delimiter="," if "," in text else None, ndmin=2)
-    except ValueError:
-        return None
-    return table if np.isfinite(table).all() and hints.length in (None, table.size) else None
-
-
-def _content(text: str) -> dict[int, str]:
-    """The lines that are neither blank nor comments, by line number."""
-    if re.search(r"^# type: (sparse|diagonal|permutation|(double_)?range)", text, re.M):
-        raise ValueError("this is Octave's own text format; save it with -v7")
-    lines = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip() and not _COMMENT.match(line):
-            commented = any(mark in line for mark in "#!/%")
-            lines[number] = _TRAILING_COMMENT.sub("", line) if commented else line
+def find_layout(text: str, hints: Hints) -> Layout:
+    lines, comments = lines_and_comments(text)
     if not lines:
         raise ValueError("it holds no numbers")
-    return lines
+    separator = _separator(lines, hints)
+    above, rows = split_header(split_rows(lines, separator, hints), separator, hints)
+    rows = without_footer(rows, hints)
+    require_rectangle(rows)
+    if hints.name is None:
+        columns = _data_columns(above, rows, hints)
+    else:
+        column, rows = pick_column(hints.name, above, comments, rows, hints)
+        columns = [column]
+        for row in (rows[0], rows[-1]):
+            note_odd_row(row, rows[len(rows) // 2], columns, hints)
+    return Layout(rows, separator, columns, decimal_mark(rows, separator, columns, hints))
 
 
-def _split(line: str, separator: str, number: int) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip().removesuffix(";").rstrip()
-    if '"' not in line:
-        return line.split() if separator == " " else [c.strip() for c in line.split(separator)]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise LineError(number, str(error)) from None
-    return [cell.strip() for cell in cells]
+def convert(layout: Layout, hints: Hints) -> Matrix:
+    return np.array([_values(row, layout, hints.special) for row in layout.rows])
+
+
+def note_odd_row(row: TableRow, model: TableRow, columns: list[int], hints: Hints) -> None:
+    """A header or a total may have a number in the one column that is read."""
+    words = words_over_numbers(row, model)
+    if words and all(is_number(row.cells[k]) for k in columns):
+        hints.note(f"line {row.line} is taken for data, though it holds {words[0][:40]!r}")
 
 
 def _separator(lines: dict[int, str], hints: Hints) -> str:
@@ -123,12 +89,12 @@ def _separator(lines: dict[int, str], hints: Hints) -> str:
     sample = list(numeric.items())[-_SAMPLE:]
 
     def digits_explained(separator: str) -> int:
-        cells = (cell for k, line in sample for cell in _split(line, separator, k))
+        cells = (cell for k, line in sample for cell in split(line, separator, k))
         # Only beside semicolons can a space be trusted to group thousands.
         numbers = (c for c in cells if is_number(c) and (separator == ";" or " " not in c))
         return sum(map(str.isdigit, "".join(numbers)))
 
-    present = [s for s in _SEPARATORS if s == " " or any(s in line for _, line in sample)]
+    present = [s for s in SEPARATORS if s == " " or any(s in line for _, line in sample)]
     best = max(present, key=digits_explained)
     if best == "," and all(map(_ONE_DECIMAL_COMMA.fullmatch, numeric.values())):
         return ";" if _is_one_column(lines, numeric, hints) else ","
@@ -142,11 +108,11 @@ def _is_one_column(lines: dict[int, str], numeric: dict[int, str], hints: Hints)
     first = min(numeric)
     if lines.get(first - 1, "").count(",") == 1:  # a header with two names
         return False
-    if any(re.search(r"-0,|,0\d", line) for line in numeric.values()):  # no integer looks so
+    if any(map(NO_INTEGERS.search, numeric.values())):
         return True
     if hints.length != len(numeric):
         return False
-    if len(numeric) > 2 and _counts_up([line.split(",")[0].strip() for line in numeric.values()]):
+    if len(numeric) > 2 and counts_up([line.split(",")[0].strip() for line in numeric.values()]):
         raise LineError(
             first,
             f"{numeric[first].strip()!r} may be a row number and a value, or have a decimal "
@@ -156,125 +122,52 @@ def _is_one_column(lines: dict[int, str], numeric: dict[int, str], hints: Hints)
     return True
 
 
-def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    return any(all(cell == str(k) for k, cell in enumerate(cells, start)) for start in starts)
-
-
-def _named_column(rows: list[TableRow], name: str) -> list[TableRow]:
-    for k, header in enumerate(rows[:-1]):
-        if header.cells.count(name) > 1:
-            raise LineError(header.line, f"several columns are called {name!r}")
-        if name in header.cells:
-            _require_rectangle(rows[k:])
-            column = header.cells.index(name)
-            return [TableRow(row.line, [row.cells[column]]) for row in rows[k + 1 :]]
-    raise ValueError(f"no column of numbers is headed {name!r}")
-
-
-def _split_header(
-    rows: list[TableRow], separator: str, hints: Hints
-) -> tuple[list[str], list[TableRow]]:
-    """The last line above the numbers, and the rows from there on."""
-    start = next((k for k, row in enumerate(rows) if _is_numeric(row.cells, hints)), None)
-    if start is None:
-        start = next((k for k, row in enumerate(rows) if any(map(is_entry, row.cells))), None)
-    if start is None:
-        raise ValueError("it holds no numbers")
-    while start and _is_damaged(rows[start - 1], rows[start], separator):
-        start -= 1
-    if _is_column_numbers(rows[start:], hints):
-        start += 1
-    return rows[start - 1].cells if start else [], rows[start:]
-
-
-def _is_numeric(cells: list[str], hints: Hints) -> bool:
-    filled, special = [cell for cell in cells if cell], hints.special
-    return bool(filled) and all(
-        is_number(c) or (special and re.fullmatch(special, c)) for c in filled
-    )
-
-
-def _is_damaged(row: TableRow, below: TableRow, separator: str) -> bool:
-    """Whether a line above the numbers is data with a fault, and so must not pass as a title."""
-    filled = [cell for cell in row.cells if cell]
-    entries = sum(map(is_entry, filled))
-    if len(row.cells) != len(below.cells) and (separator == " " or below.line > row.line + 1):
-        return entries == len(filled) or (entries > len(filled) / 2 and is_number(filled[0]))
-    if separator == " " or below.line > row.line + 1:  # prose may mention a number
-        return entries >= len(filled) / 2
-    return entries == len(filled) or any(map(is_number, filled))
-
-
-def _is_column_numbers(rows: list[TableRow], hints: Hints) -> bool:
-    """Whether the first row is the header 0, 1, 2, ... of a data frame without names."""
-    first, rest = rows[0].cells, rows[1:]
-    if not rest or not first[-1]:
-        return False
-    if not first[0]:
-        index = [row.cells[0] for row in rest]
-        labelled = _counts_up(index) or not any(map(is_entry, index)) or len(first) > 3
-        return _counts_up(first[1:]) and all(index) and labelled
-    if not _counts_up(first, starts=(0,)):
-        return False
-    if hints.length is not None:
-        surplus = hints.length == len(rest) * len(first)
+def _data_columns(above: list[TableRow], rows: list[TableRow], hints: Hints) -> list[int]:
+    """All but an index, columns of text, and empty columns without a name."""
+    columns = list(zip(*(row.cells for row in rows), strict=True))
+    header, width = above[-1].cells if above else [], len(columns)
+    headers = [row.cells for row in above[-2:] if len(row.cells) == width]  # names, then units
+    named = [any(cells[k] for cells in headers) for k in range(width)]
+    filled = [k for k in range(width) if named[k] or any(columns[k])] or [0]
+    if headers:
+        kept = filled
     else:
-        surplus = len(first) > 1 and not any(c.lstrip("-").isdigit() for r in rest for c in r.cells)
-    if surplus:
-        hints.note(f"line {rows[0].line} is taken for a header of column numbers")
-    return surplus
+        kept = list(range(filled[0], filled[-1] + 1))
+        for edge, is_empty in {"first": kept[0] > 0, "last": kept[-1] < width - 1}.items():
+            if is_empty and not header:
+                hints.note(f"the {edge} column is empty and is left out")
+    first, *others = kept
+    if others and len(header) == len(others) < width and not headers:
+        if len(rows) > 1 and counts_up(list(columns[first])):
+            hints.note(ROW_NUMBERS)
+            kept = others
+    elif others and len(header) == width and all(header[k] for k in others):
+        has_name = any(cells[first] and all(cells[k] for k in others) for cells in headers)
+        if header[first] == "Unnamed: 0" or not has_name:
+            kept = others
+    text = [k for k in kept if named[k] and any(columns[k]) and not any(map(is_entry, columns[k]))]
+    if len(rows) < 2 or text == kept:
+        return kept
+    for k in text:
+        hints.note(f"column {k + 1} holds text and is left out")
+    return [k for k in kept if k not in text]
 
 
-def _without_margins(header: list[str], rows: list[TableRow], hints: Hints) -> list[TableRow]:
-    """Drop outer columns that are empty throughout, from the header too."""
-    for edge in (-1, 0):
-        while all(len(row.cells) > 1 and not row.cells[edge] for row in rows):
-            if len(header) == len(rows[0].cells):
-                if header[edge]:
-                    break
-                del header[edge]
-            elif not header:
-                hints.note(f"the {'last' if edge else 'first'} column is empty and is left out")
-            for row in rows:
-                del row.cells[edge]
-    return rows
+def decimal_mark(rows: list[TableRow], separator: str, columns: list[int], hints: Hints) -> str:
+    def numbers_with(mark: str) -> Iterator[tuple[int, str]]:
+        cells = ((row.line, row.cells[k]) for row in rows for k in columns)
+        return ((line, cell) for line, cell in cells if mark in cell and is_number(cell))
 
-
-def _without_index(header: list[str], rows: list[TableRow], hints: Hints) -> list[TableRow]:
-    width = len(rows[0].cells)
-    if width == 1 or not header:
-        return rows
-    index = [row.cells[0] for row in rows]
-    if len(header) == width - 1 and len(rows) > 1 and _counts_up(index):
-        hints.note("the first column has no header and is taken for row numbers")
-    elif len(header) != width or header[0] not in ("", "Unnamed: 0") or not all(header[1:]):
-        return rows
-    _require_rectangle(rows)
-    return [TableRow(row.line, row.cells[1:]) for row in rows]
-
-
-def _require_rectangle(rows: list[TableRow]) -> None:
-    width = len(rows[0].cells)
-    for row in rows:
-        if len(row.cells) != width:
-            words = [cell for cell in row.cells if cell and not is_number(cell)]
-            cause = f"{words[0][:40]!r} is not a number, and " if words else ""
-            raise LineError(
-                row.line,
-                f"{cause}the row has {len(row.cells)} column(s) where line {rows[0].line} "
-                f"has {width}",
-            )
-
-
-def _decimal_mark(rows: list[TableRow], separator: str, hints: Hints) -> str:
-    commas = [(row.line, c) for row in rows for c in row.cells if "," in c and is_number(c)]
+    if hints.decimal:
+        return hints.decimal
+    commas = list(numbers_with(","))
     if not commas:
         return "."
     for _, cell in commas:
         if "." in cell or cell.count(",") > 1:  # grouped thousands settle it
             return "," if cell.rfind(",") > cell.rfind(".") >= 0 else "."
     line, cell = commas[0]
-    point = next(((r.line, c) for r in rows for c in r.cells if "." in c and is_number(c)), None)
+    point = next(numbers_with("."), None)
     remedy = "pass --decimal point or --decimal comma"
     if point:
         mixed = f"{cell!r} has a comma, but {point[1]!r} in line {point[0]} has a point"
@@ -287,16 +180,17 @@ def _decimal_mark(rows: list[TableRow], separator: str, hints: Hints) -> str:
     return ","
 
 
-def _values(row: TableRow, decimal: str, special: str | None) -> list[float] | Matrix:
-    if decimal == "." and _PLAIN.fullmatch("".join(row.cells)):
+def _values(row: TableRow, layout: Layout, special: str | None) -> list[float] | Matrix:
+    cells, decimal = [row.cells[k] for k in layout.columns], layout.decimal
+    if decimal == "." and _PLAIN.fullmatch("".join(cells)):
         with suppress(ValueError):
-            values = np.array(row.cells, dtype=float)
+            values = np.array(cells, dtype=float)
             if np.isfinite(values).all():
                 return values
     converted = []
-    for column, cell in enumerate(row.cells, 1):
+    for column, cell in zip(layout.columns, cells, strict=True):
         try:
             converted.append(to_float(cell, decimal, special))
         except ValueError as error:
-            raise LineError(row.line, f"{error} (column {column})") from None
+            raise LineError(row.line, f"{error} (column {column + 1})") from None
     return converted
