@@ -20,7 +20,7 @@ from ..._core.operators import matrices
 from . import binary
 from .bulk import read_bulk
 from .harwell import is_harwell, parse_harwell
-from .images import Picture, from_values, read_picture
+from .images import Picture, from_values, is_picture, read_picture
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
 from .octave import is_octave, parse_octave
@@ -28,9 +28,6 @@ from .rows import Hints, LineError
 from .spelling import NAN, decode, encoding_of, plain
 from .table import parse_table
 
-_PICTURE = re.compile(
-    rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP|P[56]\n", re.S
-)
 _TEXT_OVERHEAD = 10  # bytes of memory for each byte of a table while it is parsed
 _CHUNK = 2**26
 _OPENING = 2**16  # bytes that tell the encoding and the format of a text
@@ -108,8 +105,9 @@ def read_image(source: str, decimal: str | None = None) -> Picture:
     """A picture, or an array of any other format taken as one."""
     with _blaming(source):
         value = _load(source, None, decimal)
-        is_picture = isinstance(value, Picture)
-        picture = value if is_picture else from_values(checks.real_array(value, "it"))
+        picture = (
+            value if isinstance(value, Picture) else from_values(checks.real_array(value, "it"))
+        )
         shape = picture.pixels.shape
         if len(shape) < 2 or shape[2:] not in ((), (3,)) or 0 in shape:
             raise ValueError(f"an image is rows x columns, or that x 3, not {in_words(shape)}")
@@ -190,7 +188,7 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
         raise ValueError("it is a pickle, which is never loaded; save it with numpy.save")
     if head.startswith(b"\x93NUMPY"):
         return _unnamed(binary.read_npy(stream), hints)
-    if _PICTURE.match(head):
+    if is_picture(head):
         return _unnamed(read_picture(stream), hints)
     return _parse_text(stream, suffixes, hints)
 
