@@ -11,6 +11,7 @@ import numpy as np
 from .. import _inverse
 from .._core.blas import Matrix
 from .._core.result import Result
+from .._inverse.penalties.differences import GridDifferences
 from .files.write import write_array
 from .progress import StatusLine
 from .variation import least_variation, together
@@ -19,6 +20,7 @@ LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit",
 _ERRORS = ("standard_errors", "noise_errors")
 _BULKY = (*_ERRORS, "x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
 _ENTRIES_SHOWN = 10
+_NARROW = 40  # the side of an image beyond which no solver has a use for the entries of L
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ def regularise(
         names = [f"column {j}, " * (len(parts) > 1) for j in range(len(parts))]
         return together(parts), "\n".join(map("{}{}".format, names, parts))
     progress.begin("regularising")
-    L = _inverse.difference_matrix(grid, args.order) if args.order else None
+    differences = (
+        GridDifferences if min(grid) > _NARROW and len(grid) > 1 else _inverse.difference_matrix
+    )
+    L = differences(grid, args.order) if args.order else None
     result = _inverse.tikhonov(A, b, L=L, callback=progress, **options)
     return result, str(result)
 

@@ -1,7 +1,9 @@
 """In-place vector kernels. Vectors are contiguous float64; a basis holds one per row.
 
 NumPy and SciPy each ship a BLAS with its own threads, and a loop that alternates between them
-waits on the other's spinning pool. Hot loops therefore take all their kernels from here.
+waits on the other's spinning pool. Hot loops therefore take all their kernels from here. Waking
+those threads can also take longer than an operation on a vector that fits in cache, so such a
+vector goes to BLAS in pieces that are too short for threads.
 """
 
 from math import isfinite, sqrt
@@ -24,20 +26,25 @@ ROUNDING = 500 * EPS
 # NumPy call. So a basis that is large enough for threads goes through NumPy too.
 _SHORT, _THREADED = 10_000, 400_000
 _STRIP = 2048  # stays in cache, and is too small a product for BLAS to use threads
+_IN_CACHE = 400_000  # the longest vector that goes in pieces
 
-dot: Any = ddot
+
+def dot(x: Vector, y: Vector) -> float:
+    if not _SHORT < (n := len(x)) <= _IN_CACHE:
+        return ddot(x, y)
+    return sum(ddot(x[k : k + _SHORT], y[k : k + _SHORT]) for k in range(0, n, _SHORT))
 
 
 def norm(v: Vector) -> float:
     """The Euclidean norm; the slower scaled sum runs only where squares leave the range."""
-    square = ddot(v, v)
+    square = ddot(v, v) if len(v) <= _SHORT else dot(v, v)
     return sqrt(square) if 1e-280 < square < 1e280 else float(dnrm2(v))
 
 
 def all_finite(array: Vector) -> bool:
     """Whether no entry is NaN or infinite. A finite sum of squares shows it fastest."""
     flat = array.ravel("K")
-    if 0 < flat.size < 2**31 and isfinite(ddot(flat, flat)):
+    if 0 < flat.size < 2**31 and isfinite(dot(flat, flat)):
         return True
     return bool(np.isfinite(flat).all())
 
@@ -49,7 +56,17 @@ def scatter(n: int) -> Vector:
 
 def axpy(a: float, x: Vector, y: Vector) -> None:
     """y += a x."""
-    daxpy(x, y, len(y), a)
+    if not _SHORT < (n := len(y)) <= _IN_CACHE:
+        daxpy(x, y, n, a)
+        return
+    x = np.ascontiguousarray(x, float)  # or each call would convert all of it
+    for k in range(0, n, _SHORT):
+        daxpy(x, y, min(_SHORT, n - k), a, k, 1, k, 1)
+
+
+def level_one(length: int) -> tuple[Any, Any]:
+    """`dot` and `axpy` with BLAS's own signatures, and for short vectors without a call between."""
+    return (ddot, daxpy) if length <= _SHORT else (dot, lambda x, y, _, a: axpy(a, x, y))
 
 
 def _by_numpy(rows: Matrix) -> bool:

@@ -12,6 +12,7 @@ from .._core.box import as_box
 from .._core.operators import Operator, as_operator, is_operator
 from .._core.operators.complex import Field
 from .._core.operators.weights import acting_on, as_weights
+from .penalties.differences import GridDifferences
 from .problem import Column, InverseProblem, Resources
 
 
@@ -30,6 +31,7 @@ def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Fi
     )
     n, W = plain.shape[1], as_weights(field.lift_weights(weights), channels * rows)
     L = field.lift_on_unknowns(given["L"], "L")
+    differences = L if isinstance(L, GridDifferences) else None
     L = None if L is None else acting_on(L, "L", n, "as A has")
     box = as_box(given["bounds"], n, given["nonnegative"])
     _require_unweighted(data, absent & ~masked, W, channels)
@@ -41,7 +43,9 @@ def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Fi
     for b, gaps, prior in zip(lifted.T, masked.T, priors, strict=True):
         if (key := np.packbits(gaps).tobytes()) not in problems:
             own = _without(W, np.repeat(gaps, channels))
-            problems[key] = InverseProblem(field.A, plain, own, L, box, options, channels)
+            problems[key] = InverseProblem(
+                field.A, plain, own, L, box, options, channels, differences
+            )
         problem, b = problems[key], np.ascontiguousarray(b)
         columns.append(Column(problem, b if problem.W is None else problem.W.apply(b), prior))
     return columns, field

@@ -19,6 +19,7 @@ from .._core.operators.adjoint import watched
 from .._core.operators.convolution import Kernel
 from .._core.operators.structured import Kronecker
 from .._core.result import Status
+from .penalties.differences import GridDifferences
 
 _RANGE = 1e153
 _PROBES = 6  # for the norms of an operator's columns, to within a factor of two or three
@@ -44,7 +45,8 @@ class InverseProblem:
     """What right-hand sides with the same weights share. `A` is weighted.
 
     `given` is the user's A, of which `plain` is the counted form. `L` is None for the identity,
-    and `L_norm` estimates its norm. The data hold `channels` interleaved series.
+    and `L_norm` estimates its norm. The data hold `channels` interleaved series. `differences` is L
+    itself, if that is our own operator.
     """
 
     box: Box
@@ -58,8 +60,9 @@ class InverseProblem:
         box: Box | None,
         options: Resources,
         channels: int,
+        differences: GridDifferences | None = None,
     ) -> None:
-        self.monitor, self.channels = options.monitor, channels
+        self.monitor, self.channels, self.differences = options.monitor, channels, differences
         self._rng = checks.generator(options.seed)
         self.A, self._plain, self.W, self.L, self.literal = plain, plain, W, L, plain.literal
         self.bounded = box is not None
@@ -80,17 +83,25 @@ class InverseProblem:
         probes = self._rng.spawn(1)[0]
         if not ours or (W and W.matrix is None):
             self.A = watched(self.A, self.monitor, probes)
-        if L is not None and L.matrix is None:
+        if L is not None and L.matrix is None and differences is None:
             self.L = watched(L, self.monitor, probes)
-        self.L_norm = 1.0 if self.L is None else gain(self.L, self._rng)
+        self.L_norm = (
+            differences.gain if differences else gain(self.L, self._rng) if self.L else 1.0
+        )
         if not self.L_norm:
             raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
 
     def penalised(self, x: Vector) -> Vector:
         return x.copy() if self.L is None else self.L.apply(x)
 
+    def seminorm(self, x: Vector) -> float:
+        """‖Lx‖."""
+        return self.differences.length(x) if self.differences else norm(self.penalised(x))
+
     def stiffness(self, x: Vector) -> Vector:
         """LᵀLx."""
+        if self.differences:
+            return self.differences.stiffness(x)
         return x.copy() if self.L is None else self.L.apply_transpose(self.L.apply(x))
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.blas import ROUNDING, Vector, norm
+from .._core.blas import ROUNDING, Vector, axpy, norm
 from .._core.monitor import Interrupted
 from .._core.operators.complex import Field
 from .._core.result import Status
@@ -71,13 +71,14 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
 
     def _measure(self, column: Column, x: Vector, found: Found) -> Figures:
         (problem, b, prior), mu, rtol = column, found.multiplier, self.monitor.rtol
-        A, size = problem.A, norm(problem.penalised(x - prior))
+        A, size = problem.A, problem.seminorm(x - prior)
         try:
             with problem.literal():
                 residual, start = b - A.apply(x), column.start()
                 if mu < math.inf:
-                    descent = A.apply_transpose(residual)
                     first = np.array([found.slope]) if found.slope else A.apply_transpose(start)
+                    first = first if problem.bounded else np.array([norm(first)])  # spares memory
+                    descent = A.apply_transpose(residual)
             by_column = problem.bounded and not found.failure and mu < math.inf
             sizes = problem.column_sizes(mu) if by_column else None
         except Interrupted:
@@ -91,7 +92,8 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
         slope, stiffness = norm(first), mu * problem.L_norm
         pairs = ((norm(descent), misfit), (slope, norm(start)), (norm(b - residual), norm(x)))
         gain = max(image / (length or 1.0) for image, length in pairs)
-        descent -= mu * problem.stiffness(x - prior)
+        del residual, series
+        axpy(-mu, problem.stiffness(x - prior if prior.any() else x), descent)
         if problem.bounded:
             descent = problem.box.inwards(x, descent)
         if sizes is None:

@@ -6,9 +6,9 @@ from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dcopy, ddot, dscal
+from scipy.linalg.blas import dcopy, dscal
 
-from .._core.blas import Matrix, Vector, accumulate, project, scatter
+from .._core.blas import Matrix, Vector, accumulate, level_one, project, scatter
 from .._core.memory import total_memory
 from .metric import EUCLIDEAN, Metric
 
@@ -130,10 +130,11 @@ class Sketch:
     """A sum of a basis with scattered signs: one inner product measures the loss against all."""
 
     def __init__(self, length: int) -> None:
-        self._sum, self._weights = np.zeros(length), cycle(_WEIGHTS)
+        self.sum, self.weights = np.zeros(length), cycle(_WEIGHTS)
+        self._dot, self._axpy = level_one(length)
 
     def add(self, v: Vector) -> None:
-        daxpy(v, self._sum, len(v), next(self._weights))
+        self._axpy(v, self.sum, len(v), next(self.weights))
 
     def overlap(self, v: Vector) -> float:
-        return abs(ddot(self._sum, v))
+        return abs(self._dot(self.sum, v))

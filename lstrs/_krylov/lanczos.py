@@ -7,9 +7,9 @@ dropped.
 """
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot
 
-from .._core.blas import EPS, Vector, norm
+from .._core.acceleration import kernels
+from .._core.blas import EPS, Vector, axpy, level_one, norm
 from .._core.operators import Product
 from .._multiplier.pencils import Tridiagonal
 from .basis import Basis, Sketch, sweep_limit
@@ -45,6 +45,8 @@ class Lanczos:
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
         self._sketch = Sketch(len(start)) if limit else None
+        self._dot, self._axpy = level_one(n := len(start))
+        self._compiled = kernels(n, n) if limit and metric.inverse is None else None
         self._loss_allowed, self._again = loss_allowed, False
         self._swept = 0  # the vectors that reorthogonalisation has gone over
         self.vector = self._primal = self._previous = self._resume = start
@@ -70,18 +72,25 @@ class Lanczos:
         v, basis, sketch = self.vector, self.basis, self._sketch
         w = self._product(self._primal)
         n, last = len(w), self.betas[-1] if self.steps else 0.0
-        if last:
-            daxpy(self._previous, w, n, -last)
-        alpha = ddot(self._primal, w)
-        daxpy(v, w, n, -alpha)
-        beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
+        storing, overlap = basis.size < basis.limit, -1.0
+        if self._compiled and sketch and storing:  # a second pass never repeats these steps
+            parts = self._previous, last, sketch.sum, next(sketch.weights)
+            alpha, square, overlap = self._compiled.three_term(w, v, *parts)
+            beta = square**0.5 if 1e-280 < square < 1e280 else norm(w)
+            primal, overlap = w, abs(overlap)
+        else:
+            if last:
+                self._axpy(self._previous, w, n, -last)
+            alpha = self._dot(self._primal, w)
+            self._axpy(v, w, n, -alpha)
+            beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
+            if sketch and storing:
+                sketch.add(v)
+                overlap = sketch.overlap(primal)
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
-        storing = basis.size < basis.limit
-        if sketch and storing:
-            sketch.add(v)
-            if self._again or sketch.overlap(primal) >= self._loss_allowed * beta:
-                beta, primal = self._reorthogonalise(w)
+        if overlap >= 0 and (self._again or overlap >= self._loss_allowed * beta):
+            beta, primal = self._reorthogonalise(w)
         self.steps += 1
         self.alphas.append(alpha)
         if beta <= _BREAKDOWN * self.scale:
@@ -130,15 +139,15 @@ class Lanczos:
         if inverse:
             primal = self._resume if stored else inverse(self._start) * (1 / self.start_norm)
         if not stored:
-            daxpy(v, x, len(x), weights[0])
+            axpy(weights[0], v, x)
         for j in range(max(stored - 1, 0), len(weights) - 1):
             w = self._product(primal)
             if j:
-                daxpy(previous, w, len(w), -self.betas[j - 1])
-            daxpy(v, w, len(w), -self.alphas[j])
+                axpy(-self.betas[j - 1], previous, w)
+            axpy(-self.alphas[j], v, w)
             primal = inverse(w) * (1 / self.betas[j]) if inverse else w
             previous, v = v, np.multiply(w, 1 / self.betas[j], w)
-            daxpy(v, x, len(x), weights[j + 1])
+            axpy(weights[j + 1], v, x)
         return x
 
     def image(self, weights: Vector) -> Vector:
@@ -148,7 +157,7 @@ class Lanczos:
             return np.zeros(len(self._start))
         out = self.combine(self.tridiagonal(k).times(weights))
         following = self.vector if k == self.steps else self.basis[k]
-        daxpy(following, out, len(out), self.betas[k - 1] * weights[-1])
+        axpy(self.betas[k - 1] * weights[-1], following, out)
         return out
 
 

@@ -17,8 +17,10 @@ from scipy.linalg.blas import dgemv, dsymv
 from .. import checks
 from ..blas import Matrix, Vector
 from . import matrices
+from .folded import folded
 from .kernels import csr_product
 from .stencil import find_stencil
+from .symmetry import symmetrised
 from .toeplitz import Toeplitz, toeplitz_edges
 
 Product = Callable[[Vector], Vector]
@@ -39,7 +41,8 @@ class Products(NamedTuple):
 def general_products(value: Any, name: str, workers: int) -> Products:
     matrix = matrices.converted(value, name)
     if edges := toeplitz_edges(matrix):
-        return Products(matrix, Toeplitz(*edges), Toeplitz(*edges[::-1]), _plain(matrix))
+        literal = _unthreaded(matrix), _unthreaded(matrix.T)
+        return Products(matrix, Toeplitz(*edges), Toeplitz(*edges[::-1]), literal)
     if isinstance(matrices.finite(matrix, name), np.ndarray):
         return Products(matrix, *_plain(matrix))
     if stencil := find_stencil(matrix):
@@ -48,13 +51,18 @@ def general_products(value: Any, name: str, workers: int) -> Products:
 
 
 def symmetric_products(value: Any, name: str, workers: int) -> Products:
-    matrix = matrices.symmetric(value, name)
+    matrix = matrices.explicit(value, name)
     dense = isinstance(matrix, np.ndarray)
+    half = None if dense else folded(matrix)
+    matrix = matrix if half else symmetrised(matrix, name, value)
     plain = _dense(matrix, symmetric=True) if dense else _by_rows(matrix, workers)
     if edges := toeplitz_edges(matrix):
         fast: Product = Toeplitz(*edges)
+        plain = _unthreaded(matrix)
     elif not dense and (stencil := find_stencil(matrix)):
         fast = stencil.forward
+    elif half and not isinstance(plain, _RowSplit):
+        fast = half
     else:
         return Products(matrix, plain, plain)
     return Products(matrix, fast, fast, (plain, plain))
@@ -75,6 +83,11 @@ def _dense(matrix: Matrix, symmetric: bool = False) -> Product:
     flip = not matrix.flags.f_contiguous
     columns = matrix.T if flip else matrix
     return partial(dsymv, 1.0, columns) if symmetric else partial(dgemv, 1.0, columns, trans=flip)
+
+
+def _unthreaded(matrix: Matrix) -> Product:
+    """For a single product, which takes less time than waking BLAS's threads can."""
+    return partial(np.einsum, "ij,j->i", matrix)
 
 
 def _by_rows(matrix: Any, workers: int) -> Product:

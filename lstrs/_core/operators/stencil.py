@@ -7,9 +7,9 @@ at the edge of a grid, go through a small sparse matrix.
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
-from ..blas import Vector
+from ..acceleration import kernels
+from ..blas import Vector, axpy
 
 _FEWEST_ROWS = 4000  # below this the calls cost more than the entries
 _LEAST_SHARE = 0.8  # of the rows
@@ -26,19 +26,29 @@ class Stencil:
             (weight, min(m, n - k) - max(-k, 0), max(-k, 0), max(k, 0))
             for k, weight in zip(offsets.tolist(), weights.tolist(), strict=True)
         ]
+        self._offsets, self._weights = offsets.astype(np.int64), weights
+        self._compiled = kernels(min(m, n), matrix.nnz // 4)
 
     def forward(self, v: Vector) -> Vector:
-        out, v = np.zeros(self._shape[0]), np.ascontiguousarray(v, dtype=float)
-        for weight, count, row, column in self._terms:
-            daxpy(v, out, count, weight, column, 1, row, 1)
+        v = np.ascontiguousarray(v, dtype=float)
+        out = self._shifted_sum(v, False)
         out[self._others] = self._rest @ v
         return out
 
     def transposed(self, u: Vector) -> Vector:
-        out, u = self._rest.T @ u[self._others], u.astype(float)
+        rest, u = self._rest.T @ u[self._others], u.astype(float)
         u[self._others] = 0.0
+        return self._shifted_sum(u, True, rest)
+
+    def _shifted_sum(self, v: Vector, transposed: bool, start: Vector | None = None) -> Vector:
+        if self._compiled:
+            out, offsets = np.empty(self._shape[transposed]), self._offsets * (1 - 2 * transposed)
+            self._compiled.stencil_product(offsets, self._weights, v, out)
+            return out if start is None else np.add(out, start, out)
+        out = np.zeros(self._shape[0]) if start is None else start
         for weight, count, row, column in self._terms:
-            daxpy(u, out, count, weight, row, 1, column, 1)
+            source, target = (row, column) if transposed else (column, row)
+            axpy(weight, v[source : source + count], out[target : target + count])
         return out
 
 

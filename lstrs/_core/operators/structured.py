@@ -9,6 +9,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..blas import Vector
 
+_STRIP = 2**16  # entries
+
 
 class Kernel(NamedTuple):
     """What a blur was made from. The centre of `psf` has the index size // 2 on each axis."""
@@ -74,7 +76,13 @@ class Kronecker(LinearOperator):
 def two_sided(vertical: Any, horizontal: Any, v: Vector) -> Vector:
     """vec(vertical · X · horizontalᵀ) for v = vec(X)."""
     transposed = np.asarray(v).reshape(horizontal.shape[1], vertical.shape[1])
-    return (horizontal @ (vertical @ transposed.T).T).ravel()
+    if transposed.size <= _STRIP or not sp.issparse(vertical):
+        return (horizontal @ (vertical @ transposed.T).T).ravel()
+    half = np.empty((len(transposed), vertical.shape[0]), np.result_type(v, float))
+    rows = max(_STRIP // transposed.shape[1], 16)
+    for first in range(0, len(half), rows):  # SciPy transposes each strip, in cache
+        half[first : first + rows] = (vertical @ transposed[first : first + rows].T).T
+    return (horizontal @ half).ravel()
 
 
 def symmetric_operator(n: int, product: Any) -> LinearOperator:

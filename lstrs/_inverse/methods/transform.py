@@ -12,6 +12,7 @@ from ..problem import Column, squared
 from ..rules.path import grid
 from .filters import Filter, FilterPath
 
+_STRIP = 2**18  # coefficients, so that the work arrays stay in cache
 _BINS = 512  # to each factor e in σ². The norms are then right to 1e-6, at a cost that is fixed
 
 
@@ -48,8 +49,13 @@ class Spectra:
         if self._bins is None:
             return values
         lower, share, size = self._bins
-        upper = np.bincount(lower, values * share, size)
-        return np.bincount(lower, values, size) - upper + np.roll(upper, 1)
+        whole, upper = np.zeros((2, size))
+        for first in range(0, len(values), _STRIP):
+            part = slice(first, first + _STRIP)
+            bins = lower[part].astype(np.intp)
+            whole += np.bincount(bins, values[part], size)
+            upper += np.bincount(bins, values[part] * share[part], size)
+        return whole - upper + np.roll(upper, 1)
 
 
 class TransformPath(FilterPath):
@@ -68,15 +74,21 @@ class TransformPath(FilterPath):
     def _inverse(self, mu: float) -> Any:
         """The eigenvalues of (AᵀA + μLᵀL)⁻¹ where A sees anything, and zero elsewhere."""
         transform, mu = self._transform, min(mu, 1e300 / self._transform.penalty.max())
-        diagonal = transform.squares + mu * transform.penalty
-        return np.divide(1.0, diagonal, np.zeros(diagonal.shape), where=self._spectra.seen)
+        diagonal = np.multiply(mu, transform.penalty, np.empty(transform.squares.shape))
+        diagonal += transform.squares
+        diagonal[~self._spectra.seen] = np.inf
+        return np.reciprocal(diagonal, diagonal)
 
     def _coefficients(self, mu: float) -> Any:
         """Those of x − prior."""
-        return self._inverse(mu) * self._transform.gains.conj() * self._beta
+        coefficients = self._transform.gains.conj() * self._beta
+        coefficients *= self._inverse(mu)
+        return coefficients
 
     def solution(self, mu: float) -> Vector:
-        return self._prior + self._transform.synthesise(self._coefficients(mu))
+        x = self._transform.synthesise(self._coefficients(mu))
+        x += self._prior
+        return x
 
     def residual(self, mu: float) -> Vector:
         transform = self._transform

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from ..._core import checks
+from ..._core.blas import Vector, norm
 from ..._core.memory import require_memory
 
 
@@ -34,11 +36,8 @@ def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> sp.csr_ar
     array([[ 1., -2.,  1.,  0.],
            [ 0.,  1., -2.,  1.]])
     """
-    sizes: Any = shape if np.ndim(shape) else [shape]
-    sizes = [checks.count(size, "shape") for size in sizes]
-    order, n = checks.count(order, "order", at_least=0), math.prod(sizes)
-    if max(sizes, default=0) <= order:
-        raise ValueError(f"differences of order {order} need {order + 1} points, got shape {shape}")
+    sizes, order = _checked(shape, order)
+    n = math.prod(sizes)
     require_memory(40.0 * n * len(sizes) * (order + 1), "the differences", "take a smaller shape")
     if order == 0:
         return sp.eye_array(n, format="csr")
@@ -50,3 +49,55 @@ def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> sp.csr_ar
             faster, slower = (sp.eye_array(math.prod(s)) for s in (sizes[:axis], sizes[axis + 1 :]))
             blocks.append(sp.kron(slower, sp.kron(along, faster, "csr"), "csr"))
     return sp.csr_array(sp.vstack(blocks, "csr"))
+
+
+class GridDifferences(LinearOperator):
+    """`difference_matrix` without its entries, which for a photograph outweigh the pixels."""
+
+    def __init__(self, shape: tuple[int, ...], order: int) -> None:
+        sizes, self.order = _checked(shape, order)
+        self.grid, n = tuple(sizes[::-1]), math.prod(sizes)  # in C order
+        self._axes = [axis for axis, size in enumerate(self.grid) if size > order][::-1]
+        self._ends = np.cumsum([n - n // self.grid[axis] * order for axis in self._axes])
+        self.gain = 2.0**order * math.sqrt(len(self._axes))
+        super().__init__(float, (int(self._ends[-1]), n))
+
+    def _along(self, x: Vector, axis: int) -> Any:
+        return np.diff(x.reshape(self.grid), self.order, axis)
+
+    def _add_transposed(self, part: Any, axis: int, total: Any) -> None:
+        for left in reversed(range(self.order)):
+            longer = np.add(part.shape, np.arange(part.ndim) == axis)
+            out = np.zeros(longer) if left else total
+            out.swapaxes(0, axis)[1:] += part.swapaxes(0, axis)
+            out.swapaxes(0, axis)[:-1] -= part.swapaxes(0, axis)
+            part = out
+
+    def _matvec(self, x: Vector) -> Vector:
+        return np.concatenate([self._along(x, axis).ravel() for axis in self._axes])
+
+    def _rmatvec(self, y: Vector) -> Vector:
+        total = np.zeros(self.grid)
+        for axis, part in zip(self._axes, np.split(y.ravel(), self._ends[:-1]), strict=True):
+            sides = np.subtract(self.grid, self.order * (np.arange(total.ndim) == axis))
+            self._add_transposed(part.reshape(sides), axis, total)
+        return total.ravel()
+
+    def length(self, x: Vector) -> float:
+        """‖Lx‖."""
+        return math.hypot(*(norm(self._along(x, axis).ravel()) for axis in self._axes))
+
+    def stiffness(self, x: Vector) -> Vector:
+        """LᵀLx."""
+        total = np.zeros(self.grid)
+        for axis in self._axes:
+            self._add_transposed(self._along(x, axis), axis, total)
+        return total.ravel()
+
+
+def _checked(shape: Any, order: int) -> tuple[list[int], int]:
+    sizes = [checks.count(size, "shape") for size in (shape if np.ndim(shape) else [shape])]
+    order = checks.count(order, "order", at_least=0)
+    if max(sizes, default=0) <= order:
+        raise ValueError(f"differences of order {order} need {order + 1} points, got shape {shape}")
+    return sizes, order

@@ -36,7 +36,10 @@ class Transform:
         self.exact = problem.uniform and (boundary == "periodic" or (self._cosine and mirrored))
         self.penalty: Any = np.ones((1,) * psf.ndim)
         self.usable = True
-        if problem.L is not None:
+        ours = problem.differences
+        if ours and self._cosine and (ours.grid, ours.order) == (self._grid, 1):
+            self.penalty = sum((2 * np.sin(angles / 2)) ** 2 for angles in np.ix_(*self._angles))
+        elif problem.L is not None:
             self._recognise(problem, rng)
 
     def _recognise(self, problem: InverseProblem, rng: np.random.Generator) -> None:

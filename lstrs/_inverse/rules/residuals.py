@@ -12,6 +12,7 @@ _CHANCE = 1e-4  # that noise alone shows such a peak
 _LEAST_SHARE = 0.1  # of the residual's power, for a peak that matters
 _ERASED = 0.7  # the share of a cycle's amplitude beyond which the fit has missed it
 _NEIGHBOURS = 32  # frequencies on either side that give the level, so that colour is no signal
+_LONGEST = 2**20  # data. A cycle that matters shows in so many
 _WIDTH = 2  # frequencies on either side into which a cycle leaks
 
 
@@ -26,6 +27,8 @@ def strongest_cycle(residuals: list[Vector], data: list[Vector]) -> Cycle | None
 
 
 def _cycle(r: Vector, b: Vector) -> Cycle | None:
+    middle = slice(max(len(r) - _LONGEST, 0) // 2, (len(r) + _LONGEST) // 2)
+    r, b = r[middle], b[middle]
     if len(r) < 2 * _NEIGHBOURS or not r.any():
         return None
     power = np.abs(scipy.fft.rfft(r / abs(r).max())[1:]) ** 2
