@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from galahad import gltr, trs
+import scipy.sparse as sp
+from galahad import gltr, trek, trs
 from scipy.optimize._trustregion_exact import IterativeSubproblem
 
 Array = np.ndarray
@@ -63,3 +64,15 @@ def scipy_trust_exact(H: Array, g: Array, radius: float) -> Array:
         np.zeros_like(g), lambda x: 0.0, lambda x: g, lambda x: H, k_easy=1e-8, k_hard=1e-8
     )
     return model.solve(radius)[0]
+
+
+def galahad_trek(H: Any, g: np.ndarray, radius: float) -> np.ndarray:
+    (rows, columns), values = (lower := sp.tril(H, format="coo")).coords, lower.data
+    options = trek.initialize()
+    options["stop_residual"] = 1e-8
+    trek.load(
+        len(g), "coordinate", len(values), rows.astype(int), columns.astype(int), None, options
+    )
+    x = np.array(trek.solve_problem(len(g), len(values), values, g.copy(), radius))
+    trek.terminate()
+    return x

@@ -1,6 +1,7 @@
 """Our time over a peer's, at equal accuracy. Needs the `bench` extra and a quiet machine.
 
-Usage: python benchmarks/speed.py [section ...], with sections from SECTIONS.
+Usage: python benchmarks/speed.py [section ...], with sections from SECTIONS. Set LSTRS_NUMBA to 0
+or 1 for the plain or the compiled kernels. TREK needs OMP_CANCELLATION and OMP_PROC_BIND at TRUE.
 """
 
 import sys
@@ -16,6 +17,11 @@ import peers
 import pylops
 import scipy.sparse as sp
 from numpy.linalg import norm
+from scipy.interpolate import make_smoothing_spline
+from scipy.optimize import nnls
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import Delaunay
 from timing import ratios
 
 import lstrs
@@ -40,47 +46,69 @@ def compare(
         for _ in range(result.products):
             bare()
 
-    time, ratio, *rest = ratios(ours, theirs, *[products] * (bare is not None))
+    time, ratio, *rest = ratios(
+        ours, theirs, *[products] * (bare is not None), runs=3 if len(x) >= 10**6 else 5
+    )
     overhead = f"{rest[0]:.2f}" if rest else "-"
     print(f"{label:52}{1e3 * time:9.1f}{ratio:7.2f}{overhead:>7}{errors[0]:9.0e}{errors[1]:9.0e}")
 
 
+def mesh(n: int) -> tuple[Any, np.ndarray, float]:
+    """An indefinite problem on a triangulation of random points, which are numbered in bands."""
+    rng = np.random.default_rng(0)
+    x, y = rng.random((2, n))
+    order = np.argsort(np.floor(y * n**0.5) + x)
+    starts, neighbours = Delaunay(np.column_stack([x, y])[order]).vertex_neighbor_vertices
+    edges = sp.triu(sp.csr_array((rng.uniform(0.2, 0.4, len(neighbours)), neighbours, starts)))
+    return sp.csr_array(laplacian(edges + edges.T) - 5 * sp.eye_array(n)), rng.random(n), 3 * n**0.5
+
+
+def beside_gltr(name: str, H: Any, g: np.ndarray, radius: float, *rows: str) -> None:
+    peer, bare = partial(peers.galahad_gltr, H.dot, g, radius), partial(H.dot, g)
+    best, name = lstrs.gltr(H, g, radius, certify=False, rtol=1e-11).x, f"{name}, n = {len(g)}"
+    for row in rows:
+        if row == "solve":
+            ours, label = partial(lstrs.solve, H, g, radius), f"solve / GLTR default, {name}"
+            compare(label, ours, partial(peer, 0), best, bare, their_x=peer(80))
+        else:
+            ours = partial(lstrs.gltr, H if row == "matrix" else H.dot, g, radius, certify=False)
+            compare(f"gltr / GLTR stored, {name}, {row}", ours, partial(peer, 80), best, bare)
+
+
 def quadratic() -> None:
-    for side in (32, 316, 1000):
-        H, g, radius = problem = regtools.laplacian(side)
-        peer, bare = partial(peers.galahad_gltr, H.dot, g, radius), partial(H.dot, g)
-        ours = partial(lstrs.gltr, H, g, radius, certify=False)
-        compare(f"gltr / GLTR stored, n = {len(g)}", ours, partial(peer, 80), problem.x, bare)
-        if side == 316:
-            label, ours = f"solve / GLTR default, n = {len(g)}", partial(lstrs.solve, *problem)
-            compare(label, ours, partial(peer, 0), problem.x, bare, their_x=peer(80))
-        if side > 32:
-            ours = partial(lstrs.gltr, H.dot, g, radius, certify=False)
-            compare("  gltr, H as a function", ours, partial(peer, 80), problem.x, bare)
-        if side == 1000:
-            without_structure(H, g, radius)
-    H, g, radius = problem = regtools.laplacian(50)
-    H = H.toarray()
-    peer = partial(peers.galahad_gltr, H.dot, g, radius, 80)
-    for label, given in [("dense matrix", H), ("dense NumPy function", H.dot)]:
-        ours = partial(lstrs.gltr, given, g, radius, certify=False)
-        compare(f"gltr / GLTR stored, {label}, n = 2500", ours, peer, problem.x, partial(H.dot, g))
+    beside_gltr("stencil", *regtools.laplacian(32), "matrix")
+    beside_gltr("stencil", *regtools.laplacian(316), "solve", "matrix")
+    beside_gltr("mesh", *mesh(100_000), "solve", "matrix", "function")
 
 
-def without_structure(H: Any, g: np.ndarray, radius: float) -> None:
-    """The Laplacian with a varying diagonal, and that with its unknowns shuffled in pairs."""
-    rng, n = np.random.default_rng(0), len(g)
-    banded = sp.csr_array(H + sp.diags_array(0.01 * rng.random(n)))
-    order = rng.permuted(np.arange(n).reshape(-1, 2), axis=1).ravel()
-    general = banded[order][:, order].sorted_indices()
-    for label, A, workers in [
-        ("banded, no stencil", banded, 1),
-        ("no structure", general, 1),
-        ("no structure, workers=2", general, 2),
-    ]:
-        ours = partial(lstrs.gltr, A, g, radius, certify=False, workers=workers)
-        peer, best = partial(peers.galahad_gltr, A.dot, g, radius, 80), ours(rtol=1e-11).x
-        compare(f"  gltr, {label}", ours, peer, best, partial(A.dot, g))
+def large() -> None:
+    beside_gltr("stencil", *regtools.laplacian(1000), "matrix")
+    beside_gltr("mesh", *mesh(1_000_000), "matrix", "function")
+
+
+def factorising() -> None:
+    D = lstrs.difference_matrix((300, 300))
+    H = sp.csr_array(D.T @ D)
+    g = np.random.default_rng(0).standard_normal(H.shape[0])
+    best = spsolve(sp.csc_array(H + 1e-4 * sp.eye_array(len(g))), -g)
+    ours, peer = (partial(f, H, g, norm(best)) for f in (lstrs.solve, peers.galahad_trek))
+    compare("solve / TREK, ill-conditioned, n = 90000", ours, peer, best)
+
+
+def regularising() -> None:
+    A, b, _ = regtools.phillips(200)
+    b, L = regtools.add_noise(b, 0.01), lstrs.difference_matrix(200, 2).toarray()
+
+    def peer() -> np.ndarray:
+        return nnls(np.vstack([A, L]), np.append(b, np.zeros(len(L))))[0]
+
+    ours = partial(lstrs.tikhonov, A, b, L=L, multiplier=1, nonnegative=True)
+    compare("tikhonov / nnls, n = 200", ours, peer, peer())
+    t = np.arange(20_000.0)
+    y = np.sin(t / 10) + t / 5000 + 0.3 * np.random.default_rng(0).standard_normal(len(t))
+    ours = partial(lstrs.tikhonov, sp.eye_array(len(t)), y, L=lstrs.difference_matrix(len(t), 2))
+    time, ratio = ratios(ours, partial(make_smoothing_spline, t, y), runs=1)
+    print(f"{'tikhonov / make_smoothing_spline, n = 20000':52}{1e3 * time:9.1f}{ratio:7.2f}")
 
 
 def least_squares() -> None:
@@ -155,7 +183,19 @@ def crossover() -> None:
         print(f"{f'more_sorensen / gltr, dense n = {n}':52}{500 * time:9.1f}{ratio:7.2f}")
 
 
-SECTIONS = {f.__name__: f for f in (quadratic, least_squares, direct, eigensolvers, crossover)}
+SECTIONS = {
+    f.__name__: f
+    for f in (
+        quadratic,
+        large,
+        factorising,
+        least_squares,
+        regularising,
+        direct,
+        eigensolvers,
+        crossover,
+    )
+}
 
 if __name__ == "__main__":
     print(f"{'ours / peer':52}{'ms':>9}{'ratio':>7}{'/bare':>7}{'error':>9}{'theirs':>9}")

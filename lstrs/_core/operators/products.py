@@ -42,7 +42,7 @@ def general_products(value: Any, name: str, workers: int) -> Products:
     matrix = matrices.converted(value, name)
     if edges := toeplitz_edges(matrix):
         literal = _unthreaded(matrix), _unthreaded(matrix.T)
-        return Products(matrix, Toeplitz(*edges), Toeplitz(*edges[::-1]), literal)
+        return Products(matrix, fast := Toeplitz(*edges), fast.transposed, literal)
     if isinstance(matrices.finite(matrix, name), np.ndarray):
         return Products(matrix, *_plain(matrix))
     if stencil := find_stencil(matrix):

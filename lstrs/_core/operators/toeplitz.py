@@ -30,19 +30,32 @@ class Toeplitz:
         strip = sliding_window_view(diagonals, p)[:, ::-1]
         # Each term: a block, and the pieces of v and of the product that it joins.
         self._terms: list[tuple[Matrix, slice, slice]] = []
-        for k, block in enumerate(np.split(strip, down + across - 1), 1 - across):
-            if block.any():
-                first, last = max(-k, 0), min(across, down - k)
-                term = np.asfortranarray(block), slice(first, last), slice(first + k, last + k)
-                self._terms.append(term)
+        blocks = strip.reshape(-1, p, p).transpose(0, 2, 1)
+        for index in np.flatnonzero(sliding_window_view(diagonals, 2 * p - 1)[::p].any(axis=1)):
+            k = int(index) + 1 - across
+            first, last = max(-k, 0), min(across, down - k)
+            self._terms.append(
+                (blocks[index].copy().T, slice(first, last), slice(first + k, last + k))
+            )
 
     def __call__(self, v: Vector) -> Vector:
-        padded, out = np.zeros(self._across * _BLOCK), np.zeros(self._down * _BLOCK)
-        padded[: self._n] = v
-        pieces, sums = padded.reshape(-1, _BLOCK).T, out.reshape(-1, _BLOCK).T
+        pieces, sums, out = _in_blocks(v, self._across, self._down)
         for block, source, target in self._terms:
             dgemm(1.0, block, pieces[:, source], 1.0, sums[:, target], 0, 0, 1)  # in place
         return out[: self._m]
+
+    def transposed(self, u: Vector) -> Vector:
+        pieces, sums, out = _in_blocks(u, self._down, self._across)
+        for block, target, source in self._terms:
+            dgemm(1.0, block, pieces[:, source], 1.0, sums[:, target], 1, 0, 1)
+        return out[: self._n]
+
+
+def _in_blocks(v: Vector, pieces: int, sums: int) -> tuple[Matrix, Matrix, Vector]:
+    """v and a zero product with a block in each column, and that product as a vector."""
+    padded, out = np.zeros(pieces * _BLOCK), np.zeros(sums * _BLOCK)
+    padded[: len(v)] = v
+    return padded.reshape(-1, _BLOCK).T, out.reshape(-1, _BLOCK).T, out
 
 
 def toeplitz_edges(matrix: Any) -> tuple[Vector, Vector] | None:
