@@ -88,7 +88,7 @@ def large() -> None:
 
 def factorising() -> None:
     D = lstrs.difference_matrix((300, 300))
-    H = sp.csr_array(D.T @ D)
+    H = sp.csr_array(D.T @ D + 1e-4 * sp.eye_array(D.shape[1]))
     g = np.random.default_rng(0).standard_normal(H.shape[0])
     best = spsolve(sp.csc_array(H + 1e-4 * sp.eye_array(len(g))), -g)
     ours, peer = (partial(f, H, g, norm(best)) for f in (lstrs.solve, peers.galahad_trek))

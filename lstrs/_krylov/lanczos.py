@@ -85,8 +85,8 @@ class Lanczos:
             self._axpy(v, w, n, -alpha)
             beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
             if sketch and storing:
-                sketch.add(v)
-                overlap = sketch.overlap(primal)
+                self._axpy(v, sketch.sum, n, next(sketch.weights))
+                overlap = abs(self._dot(sketch.sum, primal))
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
         if overlap >= 0 and (self._again or overlap >= self._loss_allowed * beta):

@@ -97,12 +97,13 @@ class SymmetryWatch:
             del returned  # the watch counts towards the few vectors that a solver may hold
             self._left -= 1
             self._gain = max(self._gain, norm(out) / length)
-            self._rows = np.maximum(self._rows, abs(out) / length)
+            image = out * (1 / length)
+            self._rows = np.maximum(self._rows, sizes := abs(image), sizes)
             if self._last is not None:
                 self._compare(*self._last, v, out, length, eps)
                 self._last = None
             if self._left:
-                self._last = v / length, out / length
+                self._last = v * (1 / length), image
             else:
                 self._rows = None
         return out
@@ -118,9 +119,11 @@ class SymmetryWatch:
         tolerance = max(_ASYMMETRY, _ROUNDINGS * eps)
         if skew > tolerance * self._gain:
             self._refuse(f"{skew / self._gain:.1e} of its norm")
+        if skew <= _ROUNDINGS * EPS * self._gain:
+            return
         # The terms of the two sums, and lest these have cancelled, a typical row that they touch.
         size = (dasum(u * Hv) + dasum(v * Hu)) / length
-        if skew <= max(tolerance * size, _ROUNDINGS * EPS * self._gain):
+        if skew <= tolerance * size:
             return
         v, Hv = v / length, Hv / length
         reach = abs(u) + abs(v)

@@ -90,7 +90,7 @@ class BoundedFit(Fit):
 
     @property
     def _free(self) -> Mask:
-        return (self.problem.box.lower < self.x) & (self.x < self.problem.box.upper)
+        return self.problem.box.interior(self.x)
 
     def _face(self, mu: float) -> tuple[Matrix, Matrix]:
         """With K = QR on the free unknowns: the rows of Q that belong to A, and R."""
