@@ -1,13 +1,19 @@
-"""Least squares with a matrix that lives on a Dask cluster. Only vectors travel.
+"""
+A matrix on a cluster
+=====================
+
+Least squares with a matrix that lives on a Dask cluster. Only vectors travel.
 
 Two local workers stand in for the cluster; for a real one, give `Client` its scheduler's address.
 """
 
 import dask.array as da
+import matplotlib.pyplot as plt
 import numpy as np
 from distributed import Client, LocalCluster, wait
 
 import lstrs
+import lstrs.plot
 
 
 def main() -> None:
@@ -26,12 +32,12 @@ def main() -> None:
         b = (A @ truth).compute() + np.random.default_rng(1).standard_normal(20_000)
 
         path = lstrs.LeastSquaresPath(A, b, rtol=1e-6)
-        for radius in (10, 7, 5):
-            result = path.lstr(radius)
-            error = np.linalg.norm(result.x - truth) / np.linalg.norm(truth)
-            print(
-                f"radius {radius}: {result.status}, error {error:.3f}, {result.products} products"
-            )
+        results = {f"radius {radius}": path.lstr(radius) for radius in (10, 6, 4)}
+
+    for name, result in results.items():
+        print(f"{name}: {result.status}, {result.products} products")
+    lstrs.plot.solution(results, truth)
+    plt.show()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""From the easy case to the hard one: what each solver spends, and how near the optimum it ends.
+"""
+The hard case
+=============
+
+From the easy case to the hard one: what each solver spends, and how near the optimum it ends.
 
 The overlap of g with the lowest eigenvector falls from 1e-1 to 1e-16. A Krylov method without the
 certificate gets cheaper on the way, because it stops at a point that is not the global minimiser.
@@ -38,7 +42,7 @@ for ax, values, label in (
     ax.set(xlabel="overlap of g with the lowest eigenvector", ylabel=label)
     ax.invert_xaxis()
 figure.legend(lines, METHODS, loc="outside upper center", ncols=len(METHODS))
-figure.savefig("hard_case_sweep.png", dpi=130)
+plt.show()
 
 for name, most, worst in zip(METHODS, np.max(products, 0), np.max(gaps, 0), strict=True):
     print(f"{name:<18} at most {most:5d} products, largest gap {worst:.0e}")

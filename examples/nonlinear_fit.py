@@ -1,6 +1,11 @@
-"""Fit a decay and a peak in SI units, with no Jacobian and no scaling by hand.
+"""
+A robust fit within bounds
+==========================
 
-The parameters span twenty orders of magnitude, and the residuals are nanoamperes.
+A decay and a peak in SI units, measured with a few spikes. No Jacobian or scaling is needed.
+
+The spikes pull a plain fit away. A robust loss discounts them, and bounds keep every parameter
+positive and the peak within the record.
 """
 
 import matplotlib.pyplot as plt
@@ -18,22 +23,21 @@ def current(parameters: np.ndarray) -> np.ndarray:
     return amplitude * np.exp(-rate * seconds) + height * peak
 
 
-truth = np.array([8e-9, 4e9, 3e-9, 6e-10, 6e-11])
-measured = current(truth) + 1.5e-10 * np.random.default_rng(0).standard_normal(seconds.size)
-start = np.array([5e-9, 2e9, 2e-9, 5.5e-10, 1e-10])
+rng, truth = np.random.default_rng(0), np.array([8e-9, 4e9, 3e-9, 6e-10, 6e-11])
+measured = current(truth) + 1.5e-10 * rng.standard_normal(200) + 5e-9 * (rng.random(200) < 0.1)
+start, bounds = [5e-9, 2e9, 2e-9, 5.5e-10, 1e-10], (0, [np.inf, np.inf, np.inf, 1e-9, 2e-10])
 
-result = lstrs.least_squares(lambda x: current(x) - measured, start, verbose=1)
+plain = lstrs.least_squares(lambda x: current(x) - measured, start)
+robust = lstrs.least_squares(
+    lambda x: current(x) - measured, start, bounds=bounds, loss="soft_l1", f_scale=1.5e-10
+)
+for name, *values in zip(NAMES, plain.x, robust.x, truth, strict=True):
+    print("{:<14}plain {:.2e}   robust {:.2e}   true {:.0e}".format(name, *values))
 
-# Standard errors from the Jacobian, with its columns scaled so that the inverse is accurate.
-variance = 2 * result.cost / (seconds.size - start.size)
-errors = abs(result.x) * np.linalg.norm(np.linalg.pinv(result.jac * result.x), axis=1)
-for name, value, error, true in zip(NAMES, result.x, errors * variance**0.5, truth, strict=True):
-    print(f"{name:<14}{value:.3e} ± {error:.1e}   true {true:.0e}")
-
-figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
-axes.plot(1e9 * seconds, 1e9 * measured, ".", color="0.6", label="measured")
-axes.plot(1e9 * seconds, 1e9 * current(start), "--", color="#E69F00", label="start")
-axes.plot(1e9 * seconds, 1e9 * current(result.x), color="#0072B2", label="fit")
-axes.set(xlabel="time (ns)", ylabel="current (nA)")
-axes.legend(frameon=False)
-figure.savefig("nonlinear_fit.png", dpi=150)
+figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+ax.plot(1e9 * seconds, 1e9 * measured, ".", color="0.6", label="measured")
+ax.plot(1e9 * seconds, 1e9 * current(plain.x), "--", color="#E69F00", label="plain")
+ax.plot(1e9 * seconds, 1e9 * current(robust.x), color="#0072B2", label="robust, within bounds")
+ax.set(xlabel="time (ns)", ylabel="current (nA)")
+ax.legend(frameon=False)
+plt.show()

@@ -1,4 +1,8 @@
-"""The secular function and the iterates of LSTRS, after Figures 1 and 2 of its paper.
+"""
+The secular function
+====================
+
+The secular function and the iterates of LSTRS, after Figures 1 and 2 of its paper.
 
 The line α − λ meets φ at the eigenvalues of the bordered matrix. LSTRS moves the line until the
 leftmost meeting is where φ has slope radius². Near the hard case that is beside a pole.
@@ -19,4 +23,4 @@ for ax, (g, radius) in zip(axes, problems, strict=True):
     print(diagnosis)
     lstrs.plot.secular(diagnosis, lstrs.lstrs(H, g, radius, eigensolver="dense"), ax=ax)
     ax.set_title(f"the {diagnosis.case.replace('_', ' ')} case")
-figure.savefig("secular_function.png", dpi=130)
+plt.show()

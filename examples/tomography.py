@@ -1,5 +1,11 @@
-"""Restore a 96 x 96 scan from 20 views at 1 % noise, with a smooth penalty and with sharp edges."""
+"""
+Tomography with total variation
+===============================
 
+Restore a 96 x 96 scan from 20 views at 1 % noise, with a smooth penalty and with sharp edges.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 from numpy.linalg import norm
 
@@ -7,22 +13,16 @@ import lstrs
 import lstrs.plot
 import regtools
 
+shape = 96, 96
+A, b, x = regtools.tomography(96, angles=np.arange(0, 180, 9))
+noisy = regtools.add_noise(b, 0.01)
+noise = norm(noisy - b)
+restored = {
+    "Tikhonov": lstrs.tikhonov(A, noisy, L=lstrs.difference_matrix(shape), noise_norm=noise),
+    "total variation": lstrs.total_variation(A, noisy, shape, noise_norm=noise, bounds=(0, 1)),
+}
+for name, result in restored.items():
+    print(f"{name}: error {norm(result.x - x) / norm(x):.3f}, {result.products} products")
 
-def main() -> None:
-    shape = 96, 96
-    A, b, x = regtools.tomography(96, angles=np.arange(0, 180, 9))
-    noisy = regtools.add_noise(b, 0.01)
-    noise = norm(noisy - b)
-    restored = {
-        "Tikhonov": lstrs.tikhonov(A, noisy, L=lstrs.difference_matrix(shape), noise_norm=noise),
-        "total variation": lstrs.total_variation(A, noisy, shape, noise_norm=noise, bounds=(0, 1)),
-    }
-    for name, result in restored.items():
-        print(f"{name}: error {norm(result.x - x) / norm(x):.3f}, {result.products} products")
-
-    ax = lstrs.plot.images({"true": x, **restored})
-    ax.figure.savefig("tomography.png")
-
-
-if __name__ == "__main__":
-    main()
+lstrs.plot.images({"true": x, **restored})
+plt.show()

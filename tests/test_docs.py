@@ -2,14 +2,20 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
+import lstrs.plot
+import regtools
+from lstrs._cli import main
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
 
@@ -34,10 +40,27 @@ def test_python_blocks_run(page):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
-def test_examples_run(example, tmp_path, capsys, monkeypatch):
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_examples_draw_a_picture(example, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
-    assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+    assert plt.gcf().axes
+
+
+def test_the_tutorial_gives_the_same_answer_from_the_shell():
+    page, namespace = ROOT / "docs" / "tutorial.md", {}
+    exec("\n".join(blocks(page, "python")), namespace)
+    assert main(shlex.split(blocks(page, "sh")[-1].replace("\\\n", ""))[1:]) == 0
+    result, saved = namespace["result"], np.loadtxt("spectrum.csv", delimiter=",").T
+    np.testing.assert_allclose(saved[:2], [result.x, result.standard_errors], atol=1e-6)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(
+        r"(?m)^   ((?:lstrs|regtools)\.[\w.]+)$", (ROOT / "docs/reference.md").read_text("utf-8")
+    )
+    public = [f"{m.__name__}.{name}" for m in (lstrs, lstrs.plot, regtools) for name in m.__all__]
+    assert sorted([*listed, "lstrs.__version__"]) == sorted(public)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
