@@ -1,5 +1,7 @@
 """The site: `sphinx-build -W docs SITE`. It needs no network."""
 
+from typing import Any
+
 import lstrs
 
 project, release, author = "lstrs", lstrs.__version__, "the lstrs developers"
@@ -36,3 +38,15 @@ html_sidebars: dict[str, list[str]] = {name: [] for name in ("tutorial", "upgrad
 
 # Two pages whose names differ only in case would be one file on macOS and Windows.
 autosummary_filename_map = {"regtools.Picard": "regtools.Picard-class"}
+
+
+def keep_bars(*event: Any) -> None:
+    """In a docstring |x| is an absolute value, which reStructuredText would try to substitute."""
+    lines = event[-1]
+    lines[:] = [
+        line if "`" in line or ">>>" in line else line.replace("|", r"\|") for line in lines
+    ]
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", keep_bars)

@@ -54,6 +54,7 @@ def _run(args: Namespace) -> Exit:
     _check_targets(args)
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # other libraries', and not for users
         try:
             with StatusLine() as progress:
                 outcome = args.command(args, progress)
