@@ -98,7 +98,7 @@ class SymmetryWatch:
             self._left -= 1
             self._gain = max(self._gain, norm(out) / length)
             image = out * (1 / length)
-            self._rows = np.maximum(self._rows, sizes := abs(image), sizes)
+            self._rows = np.maximum(self._rows, sizes := abs(image), out=sizes)
             if self._last is not None:
                 self._compare(*self._last, v, out, length, eps)
                 self._last = None
