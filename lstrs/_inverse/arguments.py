@@ -17,7 +17,11 @@ from .problem import Column, InverseProblem, Resources
 
 
 def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Field]:
-    """Columns with the same gaps share their problem, and so its factors."""
+    """A `Column` for each right-hand side, and the field that maps complex numbers to real ones.
+
+    `given` holds the caller's arguments by name. Columns with the same gaps share their problem,
+    and so its factors.
+    """
     data, masked = _data(given["b"])
     weights, rows = _unmasked(given["weights"])[0], len(data)
     if not is_operator(weights) and np.shape(checks.native(weights, "weights")) == (1, rows):

@@ -44,7 +44,7 @@ class Structure:
 
     @cached_property
     def method(self) -> str:
-        """For the standard form."""
+        """The key in `METHODS` that serves if the problem is solved in standard form."""
         problem = self.problem
         if self._asked != "auto":
             return self._asked
@@ -71,6 +71,7 @@ class Structure:
 
     @property
     def diagonal(self) -> Spectra | None:
+        """The spectra of A and L, if one fast transform diagonalises both exactly."""
         exact = self._asked != "krylov" and self.spectra and self.spectra.transform.exact
         return self.spectra if exact else None
 
@@ -92,6 +93,7 @@ class Structure:
 
     @cached_property
     def form(self) -> StandardForm | None:
+        """The problem with L turned into the identity; None if L is not factored."""
         problem, rng = self.problem, self.rng
         if problem.L is None:
             return StandardForm(problem, None, rng)
@@ -134,6 +136,7 @@ class Regulariser(Method[Found, verdict.TikhonovEvidence]):
         return Found(x, math.inf, failure=Status.STALLED)
 
     def _find(self) -> Found:
+        """Take the first that applies: bounds, transform, band, standard form, search space."""
         columns, goal, options = self._columns, self._goal, self._options
         pairs = list(zip(self._structures, columns, strict=True))
         if columns[0].problem.bounded:
@@ -163,6 +166,7 @@ class Regulariser(Method[Found, verdict.TikhonovEvidence]):
         return self._goal.without_gradient(path.solution(path.scale), limit)
 
     def _in_standard_form(self, posed: Posed) -> Found:
+        """Call one of `METHODS`, unless the answer is the limit μ → ∞ or the same for every μ."""
         goal, found = self._goal, None
         limit = goal.admits_limit(norm(posed.data))
         if goal.kind == "radius":

@@ -1,4 +1,4 @@
-"""The public entry to regularisation."""
+"""The public entry to regularisation. docs/architecture.md follows one call from here."""
 
 import warnings
 from dataclasses import replace
@@ -153,6 +153,7 @@ def tikhonov(
         raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
     if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
         options = replace(options, futile_growth=noisy_growth(general=L is not None))
+    # A group is the right-hand sides that share one μ, and gets one run.
     groups = [columns] if joint else [[column] for column in columns]
     aims = goals(len(groups), rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
     structures = {column.problem: Structure(column.problem, method, options) for column in columns}
@@ -162,6 +163,8 @@ def tikhonov(
             monitor.max_iterations = len(monitor.history) + _ITERATIONS * len(group)
         stopped = any(part.status is Status.STOPPED for part in parts)
         found = [structures[column.problem] for column in group]
+        # Products are held back to check the later columns. `run` has the Regulariser propose x
+        # and μ, and the Regularisation verify them and build the result.
         with monitor.reserve(0 if joint else verdict.products(columns[j + 1 :])):
             how = Regulariser(group, found, goal, options, stopped)
             parts.append(run("tikhonov", verdict.Regularisation(group, goal, field), how))

@@ -47,6 +47,8 @@ class TikhonovEvidence(Evidence):
 
 
 class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
+    """Checks what a `Regulariser` proposes, and builds the result. It solves nothing."""
+
     def __init__(self, columns: list[Column], goal: Goal, field: Field) -> None:
         self._columns, self._goal, self._field = columns, goal, field
         self.monitor = columns[0].problem.monitor
@@ -70,6 +72,7 @@ class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
         return seen
 
     def _measure(self, column: Column, x: Vector, found: Found) -> Figures:
+        """Set the gradient Aᵀ(b − Ax) − μLᵀL(x − prior) against what rtol and rounding allow."""
         (problem, b, prior), mu, rtol = column, found.multiplier, self.monitor.rtol
         A, size = problem.A, problem.seminorm(x - prior)
         try:

@@ -44,7 +44,7 @@ class Variances(NamedTuple):
 def variances(
     structure: Structure, mu: float, free: Mask | None, rng: np.random.Generator
 ) -> Variances:
-    """Those unknowns that are not `free` are taken as known."""
+    """Exact where that is affordable, else sampled. Unknowns that are not `free` count as known."""
     problem = structure.problem
     m, n = problem.A.shape
     if (mu == math.inf and problem.L is None) or (free is not None and not free.any()):

@@ -39,7 +39,10 @@ class Contrast(NamedTuple):
 def choose(
     path: SolutionPath, rule: Rule, multipliers: Iterable[float], guard: bool = True
 ) -> Choice:
-    """The guards of a rule may take products, and can be put off."""
+    """The best of these multipliers by the rule, raised by its guards if it amplifies noise.
+
+    The guards may take products, so `guard=False` puts them off.
+    """
     survey = Survey(path, rule, multipliers)
     choice = Choice(*survey.best(), survey)
     if not (rule.guarded and guard):
