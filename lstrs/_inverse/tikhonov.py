@@ -164,10 +164,10 @@ def tikhonov(
         stopped = any(part.status is Status.STOPPED for part in parts)
         found = [structures[column.problem] for column in group]
         # Products are held back to check the later columns. `run` has the Regulariser propose x
-        # and μ, and the Regularisation verify them and build the result.
+        # and μ, and the problem verify them and build the result.
         with monitor.reserve(0 if joint else verdict.products(columns[j + 1 :])):
             how = Regulariser(group, found, goal, options, stopped)
-            parts.append(run("tikhonov", verdict.Regularisation(group, goal, field), how))
+            parts.append(run("tikhonov", verdict.TikhonovProblem(group, goal, field), how))
     result = parts[0] if len(parts) == 1 else side_by_side(parts)
     if uncertainty:
         result = with_errors(result, [structures[column.problem] for column in columns], field)

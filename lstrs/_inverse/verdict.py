@@ -46,7 +46,7 @@ class TikhonovEvidence(Evidence):
     beyond: float | None = None
 
 
-class Regularisation(Problem[Found, TikhonovEvidence, TikhonovResult]):
+class TikhonovProblem(Problem[Found, TikhonovEvidence, TikhonovResult]):
     """Checks what a `Regulariser` proposes, and builds the result. It solves nothing."""
 
     def __init__(self, columns: list[Column], goal: Goal, field: Field) -> None:

@@ -89,7 +89,7 @@ def trust_region(
     return_all : bool
         Keep x0 and every iterate in the result's `allvecs`.
     **options
-        `bounds` and `constraints` are refused unless they ask for nothing. SciPy's `eta`,
+        A finite entry of `bounds`, or any of `constraints`, is an error. SciPy's `eta`,
         `inexact`, `subproblem_maxiter` and `workers` have no effect. Any other option draws an
         `OptimizeWarning`.
 

@@ -24,7 +24,7 @@ from ..goal import Goal
 from ..penalties.differences import difference_matrix
 from ..problem import Resources
 from ..solver import Regulariser, Structure
-from ..verdict import Regularisation
+from ..verdict import TikhonovProblem
 
 _RTOL = 1e-4  # of the smooth fits
 _ITERATIONS = 5000
@@ -59,7 +59,7 @@ def _estimate(given: Mapping[str, Any], options: Resources) -> tuple[float, list
     def smooth(b: Vector, goal: Goal) -> tuple[Any, Vector]:
         columns = [column._replace(b=b)]
         method = Regulariser(columns, [structure], goal, options, stopped=False)
-        fit = run("tikhonov", Regularisation(columns, goal, field), method)
+        fit = run("tikhonov", TikhonovProblem(columns, goal, field), method)
         if fit.status in _FATAL:
             raise Interrupted(fit.status)
         if not fit.success:
