@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dcopy, dscal
 
-from .._core.blas import Matrix, Vector, accumulate, level_one, project, scatter
+from .._core.blas import Matrix, Vector, accumulate, axpy, dot, project, scatter
 from .._core.memory import total_memory
 from .metric import EUCLIDEAN, Metric
 
@@ -131,10 +131,9 @@ class Sketch:
 
     def __init__(self, length: int) -> None:
         self.sum, self.weights = np.zeros(length), cycle(_WEIGHTS)
-        self._dot, self._axpy = level_one(length)
 
     def add(self, v: Vector) -> None:
-        self._axpy(v, self.sum, len(v), next(self.weights))
+        axpy(next(self.weights), v, self.sum)
 
     def overlap(self, v: Vector) -> float:
-        return abs(self._dot(self.sum, v))
+        return abs(dot(self.sum, v))

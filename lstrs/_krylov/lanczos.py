@@ -45,8 +45,8 @@ class Lanczos:
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
         self._sketch = Sketch(len(start)) if limit else None
-        self._dot, self._axpy = level_one(n := len(start))
-        self._compiled = kernels(n, n) if limit and metric.inverse is None else None
+        compiled = kernels(len(start), len(start)) if limit and metric.inverse is None else None
+        self._three_term = compiled and compiled.three_term
         self._loss_allowed, self._again = loss_allowed, False
         self._swept = 0  # the vectors that reorthogonalisation has gone over
         self.vector = self._primal = self._previous = self._resume = start
@@ -73,20 +73,21 @@ class Lanczos:
         w = self._product(self._primal)
         n, last = len(w), self.betas[-1] if self.steps else 0.0
         storing, overlap = basis.size < basis.limit, -1.0
-        if self._compiled and sketch and storing:  # a second pass never repeats these steps
+        if self._three_term and sketch and storing:  # a second pass never repeats these steps
             parts = self._previous, last, sketch.sum, next(sketch.weights)
-            alpha, square, overlap = self._compiled.three_term(w, v, *parts)
+            alpha, square, overlap = self._three_term(w, v, *parts)
             beta = square**0.5 if 1e-280 < square < 1e280 else norm(w)
             primal, overlap = w, abs(overlap)
         else:
+            ddot, daxpy = level_one(n)
             if last:
-                self._axpy(self._previous, w, n, -last)
-            alpha = self._dot(self._primal, w)
-            self._axpy(v, w, n, -alpha)
+                daxpy(self._previous, w, n, -last)
+            alpha = ddot(self._primal, w)
+            daxpy(v, w, n, -alpha)
             beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
             if sketch and storing:
-                self._axpy(v, sketch.sum, n, next(sketch.weights))
-                overlap = abs(self._dot(sketch.sum, primal))
+                daxpy(v, sketch.sum, n, next(sketch.weights))
+                overlap = abs(ddot(sketch.sum, primal))
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
         if overlap >= 0 and (self._again or overlap >= self._loss_allowed * beta):

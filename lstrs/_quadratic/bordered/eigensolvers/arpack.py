@@ -49,7 +49,9 @@ class Arpack:
                 operator, k, which="LA", v0=start, ncv=size, maxiter=self.restarts,
                 tol=max(rtol, EPS), **_SEEDED,
             )  # fmt: skip
-        except ArpackError:
+        except RuntimeError as error:  # an older SciPy's ARPACK cannot run within its own product
+            if not isinstance(error, ArpackError) and type(error).__name__ != "ReentrancyError":
+                raise
             # What did converge may be the second pair alone, and eigsh keeps the rest to itself.
             return _ritz_pair(B, start, 2 * size)
 
