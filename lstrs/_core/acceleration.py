@@ -10,6 +10,10 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
+from .blas import Vector
+
 _SHORTEST = 10_000  # below this length, Python's overhead rules
 _STEPS = 50  # in a typical solve
 _REPAID = 1e9  # entries read: about two seconds, of which the kernels save what the import takes
@@ -25,6 +29,19 @@ def kernels(length: int, entries: int) -> Any:
         return None
     _work += _STEPS * entries
     return _load() if wish == "1" or _work >= _REPAID else None
+
+
+def operand(v: Vector, length: int) -> Vector:
+    """v as a kernel takes it. They check no bounds."""
+    if v.shape != (length,):
+        raise ValueError(f"a product needs a vector of {length} entries, got {v.shape}")
+    return np.ascontiguousarray(v, float)
+
+
+def unsigned(matrix: Any) -> tuple[Any, Any, Vector]:
+    """The three arrays of a CSR matrix, whose indices then need no test for a negative one."""
+    starts, columns = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
+    return starts, columns, matrix.data
 
 
 @cache

@@ -6,6 +6,7 @@ those threads can also take longer than an operation on a vector that fits in ca
 vector goes to BLAS in pieces that are too short for threads.
 """
 
+from functools import lru_cache
 from math import isfinite, sqrt
 from typing import Any
 
@@ -29,10 +30,19 @@ _STRIP = 2048  # stays in cache, and is too small a product for BLAS to use thre
 _IN_CACHE = 400_000  # the longest vector that goes in pieces
 
 
+@lru_cache(64)
+def pieces(length: int) -> tuple[tuple[int, int], ...]:
+    """The size and the start of each part of a vector that goes to BLAS in one call."""
+    if length > _IN_CACHE:
+        return ((length, 0),)
+    return tuple((min(_SHORT, length - k), k) for k in range(0, length, _SHORT))
+
+
 def dot(x: Vector, y: Vector) -> float:
-    if not _SHORT < (n := len(x)) <= _IN_CACHE:
+    if not _SHORT < len(x) <= _IN_CACHE:
         return ddot(x, y)
-    return sum(ddot(x[k : k + _SHORT], y[k : k + _SHORT]) for k in range(0, n, _SHORT))
+    x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+    return sum([ddot(x, y, n, k, 1, k, 1) for n, k in pieces(len(x))])
 
 
 def norm(v: Vector) -> float:
@@ -56,17 +66,33 @@ def scatter(n: int) -> Vector:
 
 def axpy(a: float, x: Vector, y: Vector) -> None:
     """y += a x."""
-    if not _SHORT < (n := len(y)) <= _IN_CACHE:
+    if (n := len(y)) <= _SHORT:
         daxpy(x, y, n, a)
         return
     x = np.ascontiguousarray(x, float)  # or each call would convert all of it
-    for k in range(0, n, _SHORT):
-        daxpy(x, y, min(_SHORT, n - k), a, k, 1, k, 1)
+    for n, k in pieces(len(y)):
+        daxpy(x, y, n, a, k, 1, k, 1)
 
 
-def level_one(length: int) -> tuple[Any, Any]:
-    """`dot` and `axpy` with BLAS's own signatures, and for short vectors without a call between."""
-    return (ddot, daxpy) if length <= _SHORT else (dot, lambda x, y, _, a: axpy(a, x, y))
+def three_term(
+    w: Vector, v: Vector, primal: Vector, previous: Vector, last: float, sketch: Any, weight: float
+) -> tuple[float, float, float]:
+    """w −= last·previous + αv, leaving w ⟂ primal, and sketch += weight·v unless that is None.
+
+    Returns α, wᵀw and sketchᵀw. The pieces of a long vector meet all their operations in cache.
+    """
+    if not _SHORT < (n := len(w)) <= _IN_CACHE:
+        alpha = ddot(primal, daxpy(previous, w, n, -last))
+        square = ddot(w, daxpy(v, w, n, -alpha))
+        return alpha, square, 0.0 if sketch is None else ddot(w, daxpy(v, sketch, n, weight))
+    alpha = square = overlap = 0.0
+    for n, k in (parts := pieces(len(w))):
+        alpha += ddot(primal, daxpy(previous, w, n, -last, k, 1, k, 1), n, k, 1, k, 1)
+    for n, k in parts:
+        square += ddot(w, daxpy(v, w, n, -alpha, k, 1, k, 1), n, k, 1, k, 1)
+        if sketch is not None:
+            overlap += ddot(w, daxpy(v, sketch, n, weight, k, 1, k, 1), n, k, 1, k, 1)
+    return alpha, square, overlap
 
 
 def _by_numpy(rows: Matrix) -> bool:

@@ -23,6 +23,7 @@ import numpy as np
 
 from .._core.blas import EPS, Vector, axpy, norm
 from .._core.operators import Operator
+from .._core.operators.sweep import Sweep
 from .basis import Basis, Sketch, sweep_limit, vector_limit
 
 T = TypeVar("T")
@@ -72,6 +73,7 @@ class GolubKahan:
 
     The first `max_vectors` of V are stored; with 0 it runs in four vectors. They are kept
     orthogonal well enough for a residual of `rtol`. U is never stored (Simon and Zha, 2000).
+    Given A's `sweep`, a step takes its two products from that instead of asking for them.
 
     Attributes
     ----------
@@ -92,7 +94,9 @@ class GolubKahan:
         *,
         max_vectors: int | None = None,
         rtol: float = 1e-8,
+        sweep: Sweep | None = None,
     ) -> None:
+        self._sweep = sweep
         self.alphas: list[float] = []
         self.betas = [norm(b)]
         self.gain = 0.0
@@ -162,13 +166,19 @@ class GolubKahan:
 
     def _recur(self, u: Vector, v: Vector, alpha: float) -> Steps[tuple[Vector, Vector, float]]:
         """uₖ₊₁, αₖ₊₁vₖ₊₁ and βₖ₊₁ from uₖ, vₖ and αₖ."""
-        next_u = yield Request(v, False)
-        axpy(-alpha, u, next_u)
+        if self._sweep:
+            next_u, next_v = self._sweep(v, alpha, u)
+        else:
+            next_u = yield Request(v, False)
+            axpy(-alpha, u, next_u)
         beta = norm(next_u)
         if beta <= EPS * alpha:
             return u, np.zeros_like(v), 0.0
         next_u *= 1 / beta
-        next_v = yield Request(next_u, True)
+        if self._sweep:
+            next_v *= alpha / beta
+        else:
+            next_v = yield Request(next_u, True)
         axpy(-beta, v, next_v)
         return next_u, next_v, beta
 

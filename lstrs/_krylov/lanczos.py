@@ -9,7 +9,7 @@ dropped.
 import numpy as np
 
 from .._core.acceleration import kernels
-from .._core.blas import EPS, Vector, axpy, level_one, norm
+from .._core.blas import EPS, Vector, axpy, norm, three_term
 from .._core.operators import Product
 from .._multiplier.pencils import Tridiagonal
 from .basis import Basis, Sketch, sweep_limit
@@ -26,7 +26,8 @@ class Lanczos:
 
     After k steps `alphas` is the diagonal of T, and `betas` its subdiagonal followed by β.
     `scale` bounds ‖T‖, and `exhausted` says that the space is invariant: take no more steps.
-    With `loss_allowed` at 0 every vector is reorthogonalised.
+    `vector` is the latest v, and `primal` is M⁻¹v, which the next step multiplies. With
+    `loss_allowed` at 0 every vector is reorthogonalised.
     """
 
     def __init__(
@@ -45,15 +46,16 @@ class Lanczos:
         self.start_norm, primal = metric.measure(start)
         self.exhausted = self.start_norm == 0
         self._sketch = Sketch(len(start)) if limit else None
-        compiled = kernels(len(start), len(start)) if limit and metric.inverse is None else None
-        self._three_term = compiled and compiled.three_term
+        # A second pass must round as the first did, so only stored steps may be compiled.
+        compiled = kernels(len(start), len(start)) if limit else None
+        self._stored_three_term = compiled.three_term if compiled else three_term
         self._loss_allowed, self._again = loss_allowed, False
         self._swept = 0  # the vectors that reorthogonalisation has gone over
-        self.vector = self._primal = self._previous = self._resume = start
+        self.vector = self.primal = self._previous = self._resume = start
         if not self.exhausted:
             factor = 1 / self.start_norm
             self.vector = self.basis.append(start, factor) if limit else start * factor
-            self._primal = self.vector if primal is start else primal * factor
+            self.primal = self.vector if primal is start else primal * factor
 
     def anew(self, loss_allowed: float) -> "Lanczos":
         return Lanczos(self._product, self._start, self.basis.limit, self._metric, loss_allowed)
@@ -69,28 +71,23 @@ class Lanczos:
 
     def step(self) -> None:
         """Take one product. If it raises, the process is as it was."""
-        v, basis, sketch = self.vector, self.basis, self._sketch
-        w = self._product(self._primal)
-        n, last = len(w), self.betas[-1] if self.steps else 0.0
-        storing, overlap = basis.size < basis.limit, -1.0
-        if self._three_term and sketch and storing:  # a second pass never repeats these steps
-            parts = self._previous, last, sketch.sum, next(sketch.weights)
-            alpha, square, overlap = self._three_term(w, v, *parts)
-            beta = square**0.5 if 1e-280 < square < 1e280 else norm(w)
-            primal, overlap = w, abs(overlap)
+        v, basis = self.vector, self.basis
+        w = primal = self._product(self.primal)
+        last, storing = self.betas[-1] if self.steps else 0.0, basis.size < basis.limit
+        if sketch := self._sketch if storing else None:
+            alpha, square, overlap = self._stored_three_term(
+                w, v, self.primal, self._previous, last, sketch.sum, next(sketch.weights)
+            )
         else:
-            ddot, daxpy = level_one(n)
-            if last:
-                daxpy(self._previous, w, n, -last)
-            alpha = ddot(self._primal, w)
-            daxpy(v, w, n, -alpha)
-            beta, primal = (norm(w), w) if self._primal is v else self._metric.measure(w)
-            if sketch and storing:
-                daxpy(v, sketch.sum, n, next(sketch.weights))
-                overlap = abs(ddot(sketch.sum, primal))
+            alpha, square, _ = three_term(w, v, self.primal, self._previous, last, None, 0.0)
+        if self.primal is v:
+            beta = square**0.5 if 1e-280 < square < 1e280 else norm(w)
+        else:
+            beta, primal = self._metric.measure(w)
+            overlap = sketch.overlap(primal) if sketch else 0.0
         if (row := abs(alpha) + beta + last) > self.scale:
             self.scale = row
-        if overlap >= 0 and (self._again or overlap >= self._loss_allowed * beta):
+        if sketch and (self._again or abs(overlap) >= self._loss_allowed * beta):
             beta, primal = self._reorthogonalise(w)
         self.steps += 1
         self.alphas.append(alpha)
@@ -100,10 +97,10 @@ class Lanczos:
             return
         self.betas.append(beta)
         if self.steps == basis.limit:
-            self._resume = self._primal  # M⁻¹ of the last stored vector, for a second pass
+            self._resume = self.primal  # M⁻¹ of the last stored vector, for a second pass
         self._previous = v
         self.vector = v = basis.append(w, 1 / beta) if storing else np.multiply(w, 1 / beta, w)
-        self._primal = v if primal is w else primal * (1 / beta)
+        self.primal = v if primal is w else primal * (1 / beta)
 
     def advance(self, steps: int) -> "Lanczos":
         """Go on to that many steps in all, or as far as the space allows."""

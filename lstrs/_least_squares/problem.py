@@ -10,6 +10,7 @@ import numpy as np
 from .._core import checks, options
 from .._core.blas import EPS, Vector, axpy, norm
 from .._core.monitor import Monitor
+from .._core.operators import Operator
 from .._core.operators.adjoint import AdjointTest
 from .._core.operators.weights import as_unscaling, as_weights
 from .._core.result import Result, Status
@@ -43,17 +44,26 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
     """What the solves for one A and b share, from a solver's arguments.
 
     It works on WAS⁻¹ and Wb (Cartis et al., section 5), and `product` turns a request for the one
-    into a request for A. Each solve sets `objective` and `monitor`.
+    into a request for A. Each solve sets `objective` and `monitor`. Reverse communication has
+    no `A` to give.
     """
 
     objective: LinearObjective
 
-    def __init__(self, b: Vector, columns: int, given: Mapping[str, Any], reused: bool) -> None:
+    def __init__(
+        self,
+        b: Vector,
+        columns: int,
+        given: Mapping[str, Any],
+        reused: bool,
+        A: Operator | None = None,
+    ) -> None:
         self._W = as_weights(given["weights"], len(b))
         self._unscale = as_unscaling(given["scaling"], given["scaling_inverse"], columns)
         self.b, self.columns = b.copy() if self._W is None else self._W.apply(b), columns
         vectors, rtol = options.max_vectors(given["max_vectors"]), Monitor.of(given).rtol
-        self.process = GolubKahan(self.b, columns, max_vectors=vectors, rtol=rtol)
+        sweep = A.sweep() if A and self._W is None and self._unscale is None else None
+        self.process = GolubKahan(self.b, columns, max_vectors=vectors, rtol=rtol, sweep=sweep)
         self._adjoint = AdjointTest(columns, checks.generator(given["seed"]))
         self._reused = reused  # whether another solve may follow
         self._faithful = False  # whether real products have borne out `_predict`

@@ -319,7 +319,7 @@ def _prepare(given: dict[str, Any], reused: bool) -> tuple[Field, Operator, Leas
         name: field.lift_scaling(given[name], name) for name in ("scaling", "scaling_inverse")
     }
     lifted["weights"] = field.lift_weights(given["weights"])
-    return field, A, LeastSquares(b, A.shape[1], given | lifted, reused)
+    return field, A, LeastSquares(b, A.shape[1], given | lifted, reused, A)
 
 
 def _driven(

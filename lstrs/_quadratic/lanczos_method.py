@@ -121,9 +121,12 @@ class LanczosMethod(QuadraticMethod):
                 self.take_stock()
                 self._advance(16)
             return
+        settled = False
         while True:
             self.take_stock()
             if not self.solved:
+                if not settled:
+                    self.problem.anticipate(certificate.lanczos.primal)
                 self._advance(1)
             mu = self.small.multiplier
             slack = self.problem.slack(mu)

@@ -126,6 +126,11 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         self.g = S.transposed(self.g)
         self.product = lambda v: S.transposed(self.operator.apply(S.forward(v)))
 
+    def anticipate(self, v: Vector) -> None:
+        """A hint that `product(v)` will follow the next product."""
+        if self.substitution is None:
+            self.operator.anticipate(v)
+
     @property
     def radius(self) -> float:
         """Of a ball."""

@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose
 import lstrs
 import regtools
 from lstrs._core import acceleration, blas
-from lstrs._core.operators import as_operator
+from lstrs._core.operators import Operator, as_operator, as_symmetric, threads
 from lstrs._core.operators.folded import folded
+from lstrs._core.operators.stencil import find_stencil
 from lstrs._inverse.penalties.differences import GridDifferences
 
 N = 12_000
@@ -46,6 +47,98 @@ def test_a_folded_product_is_the_matrix_product(compiled, index):
     assert_allclose(folded(H)(G), H @ G, atol=1e-13)
 
 
+@pytest.fixture
+def eager_threads(monkeypatch):
+    monkeypatch.setattr(threads, "_ENTRIES_PER_WORKER", 1000)
+
+
+@pytest.mark.parametrize("workers", [2, 5])
+def test_threads_change_no_bit_of_a_folded_product(compiled, eager_threads, workers):
+    H = graph()
+    assert len(threads.row_ranges(H, workers)) == workers
+    assert np.array_equal(folded(H, workers)(G), folded(H)(G))
+
+
+def test_an_anticipated_product_is_the_same_and_is_counted_when_used(compiled):
+    H, other = as_symmetric(graph(), "H", N), G[::-1].copy()
+    expected = H.apply(G), H.apply(other)
+    H.anticipate(other)
+    assert np.array_equal(H.apply(G), expected[0]) and H.monitor.products == 3
+    assert np.array_equal(H.apply(2 * G), 2 * expected[0])
+    first = H.apply(other)
+    assert np.array_equal(first, expected[1]) and H.monitor.products == 5
+    first[:] = 0
+    H.anticipate(other)
+    assert np.array_equal(H.apply(other), expected[1])
+
+
+@pytest.mark.parametrize("norm_given", [{}, {"M_inverse": sp.diags_array(2 + np.sin(G))}])
+def test_the_certificate_shares_the_passes_of_the_solve(compiled, monkeypatch, norm_given):
+    module, passes = acceleration.kernels(N, 1), []
+    pair = module.folded_pair
+    monkeypatch.setattr(module, "folded_pair", lambda *parts: passes.append(pair(*parts)))
+    together = lstrs.gltr(graph(), G, 3.0, **norm_given)
+    assert together.certified and len(passes) > together.products / 3
+    monkeypatch.setattr(Operator, "anticipate", lambda *_: None)
+    apart = lstrs.gltr(graph(), G, 3.0, **norm_given)
+    assert apart.products == together.products and np.array_equal(apart.x, together.x)
+
+
+def rectangle(shape, index="i4"):
+    """Rows of odd, even and no length, unsorted and with repeated entries."""
+    rng = np.random.default_rng(2)
+    starts = np.append(0, rng.integers(0, 8, shape[0]).cumsum()).astype(index)
+    columns = rng.integers(0, shape[1], starts[-1]).astype(index)
+    return sp.csr_array((rng.standard_normal(starts[-1]), columns, starts), shape)
+
+
+@pytest.mark.parametrize("shape", [(N, 300), (500, N)])
+@pytest.mark.parametrize(("index", "workers"), [("i4", 1), ("i8", 3)])
+def test_a_sweep_is_two_products(compiled, eager_threads, shape, index, workers):
+    A, u, v = rectangle(shape, index), G[: shape[0]], G[-shape[1] :]
+    operator = as_operator(A, "A", workers=workers)
+    r, image = operator.sweep()(v, 0.3, u)
+    assert_allclose(r, A @ v - 0.3 * u, atol=1e-13)
+    assert_allclose(image, r @ A / 0.3, atol=1e-11)
+    assert operator.monitor.products == 2
+    with pytest.raises(ValueError, match="entries"):
+        operator.sweep()(u, 0.3, v)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-140, 1e140])
+@pytest.mark.parametrize("options", [{}, {"max_vectors": 4}, {"weights": 2 + np.sin(G)}])
+def test_least_squares_by_sweeps(either, unit, options):
+    A, w = rectangle((N, 3000)), options.get("weights", 1)
+    result = lstrs.lstr(unit * A, unit * G, 5.0, **options)
+    gradient = (w * w * (A @ result.x - G)) @ A + result.multiplier / unit**2 * result.x
+    assert result.success and norm(result.x) == pytest.approx(5)
+    assert norm(gradient) <= 1e-8 * norm((w * w * G) @ A)
+    functions = (unit * A).dot, (unit * A).T.dot
+    assert lstrs.lstr(functions, unit * G, 5.0, **options).products == result.products + 1
+
+
+def test_tikhonov_by_sweeps(either):
+    A = rectangle((2 * N, N))
+    b = np.resize(G, 2 * N)
+    result = lstrs.tikhonov(A, b, multiplier=2.0, method="krylov")
+    exact = sp.linalg.lsqr(A, b, damp=2**0.5, atol=1e-13, btol=1e-13)[0]
+    assert result.success and norm(result.x - exact) <= 1e-6 * norm(exact)
+
+
+@pytest.mark.parametrize("budget", [6, 7, 12])
+def test_sweeps_keep_to_the_budget(compiled, budget):
+    result = lstrs.lstr(rectangle((N, 3000)), G, 5.0, max_products=budget)
+    assert result.status is lstrs.Status.PRODUCT_LIMIT and result.products <= budget
+    assert result.misfit < norm(G)
+
+
+def test_a_sweep_that_exhausts_the_space(either):
+    A = sp.csr_array((np.full(N, 2.0), np.random.default_rng(0).permutation(N), np.arange(N + 1)))
+    result = lstrs.lstr(A, G, 1e6)
+    assert result.success
+    assert_allclose(A @ result.x, G)
+
+
 @pytest.mark.parametrize("place", [(5, 900), (900, 5), (N - 1, 0), (0, N - 1), None])
 def test_one_unmirrored_entry_is_found(either, place):
     H = graph()
@@ -56,8 +149,11 @@ def test_one_unmirrored_entry_is_found(either, place):
 
 
 @pytest.mark.parametrize("shape", [(N, N), (N + 50, N), (N, N + 7)])
-def test_a_stencil_is_the_matrix_product(either, shape):
-    A = sp.diags_array([1.0, -2, 3, 4], offsets=[-1500, -1, 0, 40], shape=shape, format="csr")
+@pytest.mark.parametrize("offsets", [[-1500, -1, 0, 40], [3, 700], range(-45, 50)])
+def test_a_stencil_is_the_matrix_product(either, shape, offsets):
+    weights = list(np.cos(offsets) / len(offsets))
+    A = sp.diags_array(weights, offsets=list(offsets), shape=shape, format="csr")
+    assert find_stencil(A)
     operator, v, u = as_operator(A, "A"), np.resize(G, shape[1]), np.resize(G, shape[0])
     assert_allclose(operator.apply(v), A @ v, atol=1e-13)
     assert_allclose(operator.apply_transpose(u), u @ A, atol=1e-13)
@@ -84,6 +180,18 @@ def test_vectors_in_pieces():
     assert blas.dot(x, y) == pytest.approx(np.sum(x * y))
     blas.axpy(2.0, x, y)
     assert_allclose(y, np.arange(25_001) + 2 * x)
+
+
+@pytest.mark.parametrize("n", [50, 25_001, 400_001])
+def test_the_three_term_recurrence(compiled, n):
+    w, v, primal, previous, sketch = np.random.default_rng(0).standard_normal((5, n)) / n**0.5
+    alpha = primal @ (w - 0.7 * previous)
+    new_w, new_sketch = w - 0.7 * previous - alpha * v, sketch - 1.5 * v
+    for kernel in blas.three_term, acceleration.kernels(N, 1).three_term:
+        mine = np.array([w, sketch])
+        sums = kernel(mine[0], v, primal, previous, 0.7, mine[1], -1.5)
+        assert_allclose(sums, [alpha, new_w @ new_w, new_sketch @ new_w], atol=1e-13)
+        assert_allclose(mine, [new_w, new_sketch], atol=1e-15)
 
 
 @pytest.mark.parametrize("shape", [(9,), (6, 7), (2, 8), (4, 5, 3)])

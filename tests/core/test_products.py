@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 
 import regtools
-from lstrs._core.operators import as_operator, as_symmetric, kernels
+from lstrs._core.operators import as_operator, as_symmetric, kernels, products
 from lstrs._core.operators.stencil import find_stencil
 from lstrs._core.operators.toeplitz import Toeplitz, toeplitz_edges
 
@@ -134,6 +134,13 @@ def test_unsorted_and_repeated_entries_are_summed_and_left_as_they_were():
     H = sp.csr_array(([1.0, 2, 3, 1, 5], [1, 0, 0, 0, 1], [0, 3, 5]), shape=(2, 2))
     assert as_symmetric(H, "H", 2).apply(np.array([1.0, 2])).tolist() == [7, 11]
     assert H.indices.tolist() == [1, 0, 0, 0, 1]
+
+
+def test_short_rows_of_many_lengths():
+    A = sp.random_array((30_000, 25_000), density=1e-4, rng=np.random.default_rng(0), format="csr")
+    assert products._ragged_transpose(A) and not products._ragged_transpose(stencil(A.shape))
+    assert_products(A)
+    assert_symmetric_product(A[:25_000] + A[:25_000].T)
 
 
 def test_rows_split_over_threads():

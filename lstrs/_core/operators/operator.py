@@ -13,9 +13,12 @@ from ..blas import Matrix, Vector, all_finite
 from ..memory import require_memory
 from ..monitor import Monitor
 from . import products
+from .folded import Folded
 from .lazy import is_lazy_matrix, lazy_adjoint, lazy_product
 from .products import Product
+from .sweep import Sweep, find_sweep
 from .symmetry import SymmetryWatch
+from .threads import worker_count
 
 
 class Operator:
@@ -34,8 +37,9 @@ class Operator:
         monitor: Monitor | None = None,
         matrix: Any = None,
         literal: tuple[Product, Product] | None = None,
+        workers: int = 1,
     ) -> None:
-        self.name, self.shape, self.matrix = name, shape, matrix
+        self.name, self.shape, self.matrix, self._workers = name, shape, matrix, workers
         self.monitor = monitor or Monitor()
         self._forward, self._adjoint, self._literal = forward, adjoint, literal
 
@@ -49,6 +53,17 @@ class Operator:
     def apply_transpose(self, u: Vector) -> Vector:
         self.monitor.spend()
         return self._adjoint(u)
+
+    def anticipate(self, v: Vector) -> None:
+        """A hint that `apply(v)` will follow the next product, so that one pass may take both."""
+        if type(self._forward) is Folded:
+            self._forward.anticipate(v)
+
+    def sweep(self) -> Sweep | None:
+        """Both products of a Golub-Kahan step at once, where that is faster."""
+        if self._literal or not sp.issparse(self.matrix):
+            return None
+        return find_sweep(self.matrix, self._workers, self.spend)
 
     @contextmanager
     def literal(self) -> Iterator[None]:
@@ -104,11 +119,11 @@ def as_operator(
     `rows` is the length of the vector called `rows_from`. A pair of functions needs it, and
     costs one product to learn the number of columns.
     """
-    monitor, workers = monitor or Monitor(), products.worker_count(workers)
+    monitor, workers = monitor or Monitor(), worker_count(workers)
     if not is_operator(value):
         matrix, forward, adjoint, literal = products.general_products(value, name, workers)
         require_rows(matrix.shape, name, rows, rows_from)
-        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
+        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal, workers)
     shape, forward, adjoint, dtype, probed = functions_of(value, name, rows)
     if probed:
         monitor.spend()
@@ -129,7 +144,7 @@ def as_symmetric(
     workers: int = 1,
 ) -> Operator:
     """Adapt a symmetric matrix, linear operator, Dask array or function of order `size`."""
-    monitor, workers = monitor or Monitor(), products.worker_count(workers)
+    monitor, workers = monitor or Monitor(), worker_count(workers)
     if _is_implicit(value):
         shape, function, _, dtype, _ = functions_of(value, name)
         checks.refuse_complex(dtype, name)

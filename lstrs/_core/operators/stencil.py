@@ -4,52 +4,74 @@ Their product is one `axpy` per stencil entry, which reads no matrix at all. The
 at the edge of a grid, go through a small sparse matrix.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
-from ..acceleration import kernels
-from ..blas import Vector, axpy
+from ..acceleration import kernels, operand
+from ..blas import Vector, pieces
+from .kernels import csr_product
 
 _FEWEST_ROWS = 4000  # below this the calls cost more than the entries
 _LEAST_SHARE = 0.8  # of the rows
+_THREADED = 1_000_000  # the entries from which one product repays waking BLAS's threads
 
 
 class Stencil:
     """Row i has `weights` in the columns i + `offsets`, unless it is among `others`."""
 
     def __init__(self, matrix: Any, offsets: Any, weights: Vector, others: Any) -> None:
-        self._shape, self._others, self._rest = matrix.shape, others, matrix[others]
-        m, n = matrix.shape
-        # Each term: a weight, the number of rows that it reaches, and its first row and column.
-        self._terms = [
-            (weight, min(m, n - k) - max(-k, 0), max(-k, 0), max(k, 0))
-            for k, weight in zip(offsets.tolist(), weights.tolist(), strict=True)
-        ]
-        self._offsets, self._weights = offsets.astype(np.int64), weights
-        self._compiled = kernels(min(m, n), matrix.nnz // 4)
+        (m, n), rest = matrix.shape, matrix[others]
+        self._others, self._rest, self._rest_transposed = others, csr_product(rest), rest.T
+        compiled = kernels(min(m, n), matrix.nnz // 4)
+        self._forward = _ShiftedSum((m, n), offsets, weights, compiled)
+        self._transposed = _ShiftedSum((n, m), -offsets, weights, compiled)
 
     def forward(self, v: Vector) -> Vector:
-        v = np.ascontiguousarray(v, dtype=float)
-        out = self._shifted_sum(v, False)
-        out[self._others] = self._rest @ v
+        out = self._forward(v)
+        out[self._others] = self._rest(v)
         return out
 
     def transposed(self, u: Vector) -> Vector:
-        rest, u = self._rest.T @ u[self._others], u.astype(float)
+        rest, u = self._rest_transposed @ u[self._others], u.astype(float)
         u[self._others] = 0.0
-        return self._shifted_sum(u, True, rest)
+        return self._transposed(u, rest)
 
-    def _shifted_sum(self, v: Vector, transposed: bool, start: Vector | None = None) -> Vector:
-        if self._compiled:
-            out, offsets = np.empty(self._shape[transposed]), self._offsets * (1 - 2 * transposed)
-            self._compiled.stencil_product(offsets, self._weights, v, out)
-            return out if start is None else np.add(out, start, out)
-        out = np.zeros(self._shape[0]) if start is None else start
-        for weight, count, row, column in self._terms:
-            source, target = (row, column) if transposed else (column, row)
-            axpy(weight, v[source : source + count], out[target : target + count])
+
+class _ShiftedSum:
+    """The product with a matrix that has `weights` all along the diagonals at `offsets`."""
+
+    def __init__(
+        self, shape: tuple[int, int], offsets: Any, weights: Vector, compiled: Any
+    ) -> None:
+        order = np.argsort(offsets)
+        self._shape, self._terms = shape, (offsets[order].astype(np.int64), weights[order])
+        self._kernel = compiled and compiled.stencil_product
+
+    def __call__(self, v: Vector, start: Vector | None = None) -> Vector:
+        """Added to `start`, in place, if that is given."""
+        m, n = self._shape
+        v = operand(v, n)
+        out = (np.empty if self._kernel else np.zeros)(m) if start is None else start
+        if self._kernel:
+            self._kernel(*self._terms, v, out, start is None)
+        else:
+            for call in self._calls:
+                daxpy(v, out, *call)
         return out
+
+    @cached_property
+    def _calls(self) -> list[tuple[int, float, int, int, int, int]]:
+        """BLAS's arguments for each term, one piece of the product after another."""
+        (m, n), (offsets, weights), calls = self._shape, self._terms, []
+        for size, first in [(m, 0)] if m * len(weights) >= _THREADED else pieces(m):
+            for k, weight in zip(offsets.tolist(), weights.tolist(), strict=True):
+                low, high = max(first, -k), min(first + size, n - k)
+                if low < high:
+                    calls.append((high - low, weight, low + k, 1, low, 1))
+        return calls
 
 
 def find_stencil(matrix: Any) -> Stencil | None:

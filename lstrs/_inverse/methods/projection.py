@@ -63,7 +63,9 @@ class Projection:
 
     def __init__(self, A: Operator, b: Vector, options: Resources) -> None:
         self.A, rtol = A, options.monitor.rtol
-        self.process = GolubKahan(b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol)
+        self.process = GolubKahan(
+            b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol, sweep=A.sweep()
+        )
         drive(A, self.process.start())
         self._last: Damped | None = None
 
