@@ -1,9 +1,9 @@
 """In-place vector kernels. Vectors are contiguous float64; a basis holds one per row.
 
 NumPy and SciPy each ship a BLAS with its own threads, and a loop that alternates between them
-waits on the other's spinning pool. Hot loops therefore take all their kernels from here. Waking
-those threads can also take longer than an operation on a vector that fits in cache, so such a
-vector goes to BLAS in pieces that are too short for threads.
+waits on the other's spinning pool. Hot loops therefore take all their kernels from here. A vector
+goes to BLAS in pieces that are too short for threads: waking them can take longer than the
+operation, and they then spin, which slows the next product by as much as half.
 """
 
 from functools import lru_cache
@@ -27,19 +27,16 @@ ROUNDING = 500 * EPS
 # NumPy call. So a basis that is large enough for threads goes through NumPy too.
 _SHORT, _THREADED = 10_000, 400_000
 _STRIP = 2048  # stays in cache, and is too small a product for BLAS to use threads
-_IN_CACHE = 400_000  # the longest vector that goes in pieces
 
 
 @lru_cache(64)
 def pieces(length: int) -> tuple[tuple[int, int], ...]:
     """The size and the start of each part of a vector that goes to BLAS in one call."""
-    if length > _IN_CACHE:
-        return ((length, 0),)
     return tuple((min(_SHORT, length - k), k) for k in range(0, length, _SHORT))
 
 
 def dot(x: Vector, y: Vector) -> float:
-    if not _SHORT < len(x) <= _IN_CACHE:
+    if len(x) <= _SHORT:
         return ddot(x, y)
     x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
     return sum([ddot(x, y, n, k, 1, k, 1) for n, k in pieces(len(x))])
@@ -81,7 +78,7 @@ def three_term(
 
     Returns α, wᵀw and sketchᵀw. The pieces of a long vector meet all their operations in cache.
     """
-    if not _SHORT < (n := len(w)) <= _IN_CACHE:
+    if (n := len(w)) <= _SHORT:
         alpha = ddot(primal, daxpy(previous, w, n, -last))
         square = ddot(w, daxpy(v, w, n, -alpha))
         return alpha, square, 0.0 if sketch is None else ddot(w, daxpy(v, sketch, n, weight))

@@ -1,6 +1,5 @@
 """Stored vectors, and the orthogonalisation against them."""
 
-import mmap
 from collections.abc import Iterator
 from itertools import cycle
 from typing import NamedTuple
@@ -10,11 +9,12 @@ from scipy.linalg.blas import dcopy, dscal
 
 from .._core.blas import Matrix, Vector, accumulate, axpy, dot, project, scatter
 from .._core.memory import total_memory
+from .._core.pages import Pages
 from .metric import EUCLIDEAN, Metric
 
 _FIRST_BLOCK = 32
 _CACHED = 2000  # up to this length two BLAS calls are quicker than one of NumPy's
-_HUGE_PAGES = 2**19  # the length from which NumPy asks for huge pages
+_LONG = 2**19  # from this length a vector fills two huge pages
 _WEIGHTS = tuple((scatter(1009) + np.sign(scatter(1009)) / 2).tolist())
 
 
@@ -51,6 +51,7 @@ class Basis:
         self.length, self.limit, self.size = length, limit, 0
         self._blocks: list[Matrix] = []
         self._free: Iterator[Vector] = iter(())
+        self._pages = Pages(length) if length >= _LONG else None
 
     @classmethod
     def over(cls, rows: Matrix) -> "Basis":
@@ -72,13 +73,9 @@ class Basis:
 
     def _new_block(self) -> Matrix:
         room = self.limit - self.size
-        if self.length < _HUGE_PAGES or not hasattr(mmap, "MAP_POPULATE"):
+        if self._pages is None:
             return np.empty((min(max(self.size, _FIRST_BLOCK), room), self.length))
-        # Touching new memory costs more than the whole step. NumPy asks for huge pages, which in
-        # a virtual machine can be ten times slower when fresh; these come at a steady price.
-        flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | mmap.MAP_POPULATE
-        pages = mmap.mmap(-1, 8 * self.length * min(4, room), flags=flags)
-        return np.frombuffer(pages).reshape(-1, self.length)
+        return self._pages.take(room)
 
     def __getitem__(self, index: int) -> Vector:
         return self._leading(index + 1)[-1][1][-1]

@@ -136,6 +136,43 @@ def test_unsorted_and_repeated_entries_are_summed_and_left_as_they_were():
     assert H.indices.tolist() == [1, 0, 0, 0, 1]
 
 
+@pytest.mark.parametrize(
+    "output",
+    [
+        lambda kept: kept,
+        lambda kept: kept[:],
+        lambda kept: kept.reshape(-1, 1),
+        lambda kept: np.frombuffer(kept.data),
+        lambda kept: np.broadcast_to(kept.copy(), 3),
+        lambda kept: (new := kept.copy(), new.setflags(write=False))[0],
+        lambda kept: kept.astype("f4"),
+        np.copy,
+    ],
+)
+def test_a_function_keeps_what_it_still_refers_to(output):
+    kept, v = np.arange(3.0), np.ones(3)
+
+    def function(argument):
+        argument[:] = 7
+        return output(kept)
+
+    for operator in as_symmetric(function, "H", 3), as_operator((function,) * 2, "A", rows=3):
+        product = operator.apply(v)
+        product += 1
+        assert product.tolist() == [1, 2, 3] and product.dtype == float
+        assert kept.tolist() == [0, 1, 2] and (v == 1).all()
+
+
+def test_a_fresh_product_is_not_copied():
+    places = []
+
+    def function(v):
+        places.append((out := 2 * v).ctypes.data)
+        return out
+
+    assert as_symmetric(function, "H", 3).apply(np.ones(3)).ctypes.data == places[0]
+
+
 def test_short_rows_of_many_lengths():
     A = sp.random_array((30_000, 25_000), density=1e-4, rng=np.random.default_rng(0), format="csr")
     assert products._ragged_transpose(A) and not products._ragged_transpose(stencil(A.shape))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from sys import getrefcount
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -157,15 +158,30 @@ def as_symmetric(
         require_rows(matrix.shape, name, size, size_from)
         return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
     require_rows(shape, name, size, size_from)
-    watch = SymmetryWatch(function, partial(checked_product, name=name, size=size), name)
+    watch = SymmetryWatch(partial(_called, function, name, size), name)
     operator = Operator(name, shape, watch, watch, monitor)
     watch.spend = operator.spend
     return operator
 
 
-def checked_product(value: Any, name: str, size: int) -> Vector:
-    """A private float64 copy of what a user's product returned."""
-    out = checks.numeric_array(value, f"the product with {name}", "real numbers").flatten()
+def _called(
+    function: Callable[[Vector], Any], name: str, size: int, v: Vector
+) -> tuple[Vector, float]:
+    """The checked product of a user's function, and the precision in which that came.
+
+    A function may change its argument or reuse its output, so both are copied. But an output that
+    nothing else refers to is as good as a copy, which is how NumPy reuses its own temporaries.
+    """
+    value, unshared = function(v.copy()), object()
+    alone = getrefcount(value) == getrefcount(unshared)
+    private = alone and type(value) is np.ndarray and value.flags.owndata and value.flags.carray
+    return checked_product(value, name, size, private), checks.precision(value)
+
+
+def checked_product(value: Any, name: str, size: int, private: bool = False) -> Vector:
+    """What a user's product returned, in float64. It is copied unless it is `private`."""
+    out = checks.numeric_array(value, f"the product with {name}", "real numbers")
+    out = out.ravel() if private else out.flatten()
     if out.dtype.kind == "c":
         raise TypeError(
             f"the product with {name} is complex, but the problem is real; for tikhonov, lstr, "
@@ -179,8 +195,7 @@ def checked_product(value: Any, name: str, size: int) -> Vector:
 
 
 def _guarded(function: Callable[[Vector], Any], name: str, size: int) -> Product:
-    # Copies on both sides: a function may change its argument or reuse its output.
-    return lambda v: checked_product(function(v.copy()), name, size)
+    return lambda v: _called(function, name, size, v)[0]
 
 
 def is_pair(value: Any) -> bool:

@@ -16,7 +16,7 @@ from .kernels import csr_product
 
 _FEWEST_ROWS = 4000  # below this the calls cost more than the entries
 _LEAST_SHARE = 0.8  # of the rows
-_THREADED = 1_000_000  # the entries from which one product repays waking BLAS's threads
+_WIDE = 12  # so many terms in a row repay waking BLAS's threads, which then halve the time
 
 
 class Stencil:
@@ -66,7 +66,7 @@ class _ShiftedSum:
     def _calls(self) -> list[tuple[int, float, int, int, int, int]]:
         """BLAS's arguments for each term, one piece of the product after another."""
         (m, n), (offsets, weights), calls = self._shape, self._terms, []
-        for size, first in [(m, 0)] if m * len(weights) >= _THREADED else pieces(m):
+        for size, first in [(m, 0)] if len(weights) >= _WIDE else pieces(m):
             for k, weight in zip(offsets.tolist(), weights.tolist(), strict=True):
                 low, high = max(first, -k), min(first + size, n - k)
                 if low < high:

@@ -72,29 +72,21 @@ class SymmetryWatch:
 
     A difference that is large beside ‖H‖ is refused at once. One that is large only beside the
     rows that u and v touch may be the noise of the function. Noise is not linear, so one more
-    product, charged by `spend`, tells the two apart. `check` makes a vector of what the
-    function returns.
+    product, charged by `spend`, tells the two apart. `product` returns Hv and the
+    precision in which that came.
     """
 
     spend: Callable[[], None]
 
-    def __init__(
-        self,
-        function: Callable[[Vector], Any],
-        check: Callable[[Any], Vector],
-        name: str,
-    ) -> None:
-        self._function, self._check, self._name = function, check, name
+    def __init__(self, product: Callable[[Vector], tuple[Vector, float]], name: str) -> None:
+        self._product, self._name = product, name
         self._left, self._gain = _PRODUCTS_WATCHED, 0.0
         self._rows: Any = 0.0  # the largest size of each entry of the products seen
         self._last: tuple[Vector, Vector] | None = None
 
     def __call__(self, v: Vector) -> Vector:
-        returned = self._function(v.copy())
-        out = self._check(returned)
+        out, eps = self._product(v)
         if self._left and (length := norm(v)):
-            eps = checks.precision(returned)
-            del returned  # the watch counts towards the few vectors that a solver may hold
             self._left -= 1
             self._gain = max(self._gain, norm(out) / length)
             image = out * (1 / length)
@@ -131,7 +123,7 @@ class SymmetryWatch:
         if skew > tolerance * size:
             self.spend()
             self._left = 0
-            noise = self._check(self._function(0.6 * u + 0.8 * v)) - 0.6 * Hu - 0.8 * Hv
+            noise = self._product(0.6 * u + 0.8 * v)[0] - 0.6 * Hu - 0.8 * Hv
             if skew > _ROUNDINGS * dot(reach, abs(noise)):
                 self._refuse(f"{skew / size:.1e} of the size of their terms")
 
