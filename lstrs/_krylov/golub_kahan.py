@@ -16,7 +16,6 @@ code serves an operator and reverse communication alike:
 
 import math
 from collections.abc import Callable, Generator
-from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -27,7 +26,6 @@ from .._core.operators.sweep import Sweep
 from .basis import Basis, Sketch, sweep_limit, vector_limit
 
 T = TypeVar("T")
-_AS_USUAL = nullcontext()
 
 
 class Request(NamedTuple):
@@ -53,8 +51,12 @@ def drive(A: Operator, steps: Steps[T]) -> T:
             request = steps.send(product)  # type: ignore[arg-type]
         except StopIteration as finished:
             return finished.value
-        with A.literal() if isinstance(request, Check) else _AS_USUAL:
-            product = (A.apply_transpose if request.transpose else A.apply)(request.vector)
+        apply = A.apply_transpose if request.transpose else A.apply
+        if isinstance(request, Check):
+            with A.literal():
+                product = apply(request.vector)
+        else:
+            product = apply(request.vector)
 
 
 def relay(steps: Steps[T], answer: Callable[[Request], Steps[Vector]]) -> Steps[T]:

@@ -1,7 +1,6 @@
 """Symmetric matrices H that can factor H + μI: diagonal, tridiagonal, banded, dense and sparse."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,15 +31,21 @@ class Shifted:
     def __init__(self, solve: Solve, g: Vector) -> None:
         self.solve, self.y = solve, solve(-g)
         self.x_norm = norm(self.y)
+        self._slope: tuple[Vector, float] | None = None  # a `cached_property` is slow for this
 
-    @cached_property
+    @property
     def tangent(self) -> Vector:
         """−dy/dμ, over ‖y‖."""
-        return self.solve(self.y / self.x_norm)
+        return (self._slope or self._differentiate())[0]
 
     @property
     def decay(self) -> float:
-        return dot(self.y / self.x_norm, self.tangent)
+        return (self._slope or self._differentiate())[1]
+
+    def _differentiate(self) -> tuple[Vector, float]:
+        tangent = self.solve(unit := self.y / self.x_norm)
+        self._slope = tangent, dot(unit, tangent)
+        return self._slope
 
 
 class Diagonal:

@@ -58,8 +58,9 @@ def solve_secular(
     if not 1 / HIGHEST < search.tiny < math.inf:
         return Root(0 * g, 0.0, Status.OUT_OF_RANGE)
     search.run(guess)
-    y = 0 * g if search.inside is None else search.inside
-    return search.root or Root(y, search.high, Status.STALLED)
+    if search.root:
+        return search.root
+    return Root(0 * g if search.inside is None else search.inside, search.high, Status.STALLED)
 
 
 class _SecularSearch(Search[Shifted]):

@@ -119,7 +119,7 @@ class LanczosMethod(QuadraticMethod):
         if certificate is None:
             while not self.solved:
                 self.take_stock()
-                self._advance(16)
+                self._advance(32)
             return
         settled = False
         while True:
@@ -148,15 +148,16 @@ class LanczosMethod(QuadraticMethod):
         """
         monitor, lanczos, forecast = self.monitor, self.lanczos, self.forecast
         goal, due = self.goal / lanczos.start_norm, self._next_solve
-        watched = monitor.watched
+        watched, stored = monitor.watched, lanczos.basis.limit
         for k in range(lanczos.steps + 1, lanczos.steps + 1 + most):
             monitor.check_limits()
-            if k >= lanczos.basis.limit:
+            if k >= stored:
                 self._reserve()
             lanczos.step()
             if k == 1 and isinstance(self.target, Ball):  # the first multiplier has a closed form
                 first = max(lanczos.start_norm / self.target.size - lanczos.alphas[0], self.floor)
-                forecast = self.forecast = Forecast(lanczos, first)
+                forecast, due = Forecast(lanczos, first), max(due, 2)
+                self.forecast = forecast
             forecast.update()
             if not forecast.definite:
                 due = int(1.1 * len(self.small.y)) + 1

@@ -1,6 +1,7 @@
 """Every specialised product equals the plain one, and near misses are not taken for it."""
 
 import multiprocessing
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -171,6 +172,18 @@ def test_a_fresh_product_is_not_copied():
         return out
 
     assert as_symmetric(function, "H", 3).apply(np.ones(3)).ctypes.data == places[0]
+
+
+def test_a_toeplitz_product_shares_no_memory_with_earlier_ones_or_its_copy():
+    column, row = np.random.default_rng(0).standard_normal((2, 900))
+    A = scipy.linalg.toeplitz(column, row[:800])
+    original = Toeplitz(*toeplitz_edges(A))
+    for T in original, pickle.loads(pickle.dumps(original)):
+        results = [T(row[:800]), T.transposed(column), T(column[:800])]
+        for found, wanted in zip(
+            results, [A @ row[:800], column @ A, A @ column[:800]], strict=True
+        ):
+            assert norm(found - wanted) <= 1e-14 * norm(wanted)
 
 
 def test_short_rows_of_many_lengths():

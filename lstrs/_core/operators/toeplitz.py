@@ -6,10 +6,11 @@ multiplies the matrix's own entries, and is as accurate in each entry as the pla
 is not: it spreads the rounding of the largest entry over all.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.blas import dgemm
 
 from ..blas import Matrix, Vector, all_finite
@@ -19,43 +20,53 @@ _SMALLEST = 12 * _BLOCK  # with fewer blocks to a side, each is reused too littl
 
 
 class Toeplitz:
-    """v ↦ Av, for the matrix with this first column and first row."""
+    """v ↦ Av, for the matrix with this first column and first row.
+
+    Products work in two vectors of its own, so that the arguments of every call are made once.
+    """
 
     def __init__(self, column: Vector, row: Vector) -> None:
-        self._m, self._n, p = len(column), len(row), _BLOCK
-        self._down, self._across = down, across = -(-self._m // p), -(-self._n // p)
+        self._edges, m, n, p = (column, row), len(column), len(row), _BLOCK
+        down, across = -(-m // p), -(-n // p)
         # Entry (i, j) of the matrix, padded to whole blocks, is diagonals[i − j + across·p − 1].
-        padding = across * p - self._n, down * p - self._m
-        diagonals = np.pad(np.concatenate([row[:0:-1], column]), padding)
-        strip = sliding_window_view(diagonals, p)[:, ::-1]
-        # Each term: a block, and the pieces of v and of the product that it joins.
-        self._terms: list[tuple[Matrix, slice, slice]] = []
-        blocks = strip.reshape(-1, p, p).transpose(0, 2, 1)
-        for index in np.flatnonzero(sliding_window_view(diagonals, 2 * p - 1)[::p].any(axis=1)):
-            k = int(index) + 1 - across
+        diagonals = np.zeros((down + across) * p)
+        diagonals[across * p - n :][: m + n - 1] = np.concatenate([row[:0:-1], column])
+        blocks = as_strided(diagonals[p - 1 :], (down + across - 1, p, p), (8 * p, -8, 8))
+        runs = diagonals.reshape(-1, p)  # a block holds one run, and all but the last of the next
+        used = np.flatnonzero(runs[:-1].any(axis=1) | runs[1:, :-1].any(axis=1)).tolist()
+        x, y, store = _aligned(across, p), _aligned(down, p), _aligned(len(used), p, p)
+        self._x, self._y = x.ravel(), y.ravel()
+        self._forward: list[Any] = []
+        self._backward: list[Any] = []
+        for index, block in zip(used, store, strict=True):
+            block[:], k = blocks[index], index + 1 - across
             first, last = max(-k, 0), min(across, down - k)
-            self._terms.append(
-                (blocks[index].copy().T, slice(first, last), slice(first + k, last + k))
-            )
+            xs, ys = x[first:last].T, y[first + k : last + k].T
+            self._forward.append((1.0, block.T, xs, 1.0, ys, 0, 0, 1))  # ys += block·xs, in place
+            self._backward.append((1.0, block.T, ys, 1.0, xs, 1, 0, 1))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Toeplitz, self._edges  # copies of the views would no longer share their memory
 
     def __call__(self, v: Vector) -> Vector:
-        pieces, sums, out = _in_blocks(v, self._across, self._down)
-        for block, source, target in self._terms:
-            dgemm(1.0, block, pieces[:, source], 1.0, sums[:, target], 0, 0, 1)  # in place
-        return out[: self._m]
+        return _multiply(self._forward, v, self._x, self._y)[: len(self._edges[0])]
 
     def transposed(self, u: Vector) -> Vector:
-        pieces, sums, out = _in_blocks(u, self._down, self._across)
-        for block, target, source in self._terms:
-            dgemm(1.0, block, pieces[:, source], 1.0, sums[:, target], 1, 0, 1)
-        return out[: self._n]
+        return _multiply(self._backward, u, self._y, self._x)[: len(self._edges[1])]
 
 
-def _in_blocks(v: Vector, pieces: int, sums: int) -> tuple[Matrix, Matrix, Vector]:
-    """v and a zero product with a block in each column, and that product as a vector."""
-    padded, out = np.zeros(pieces * _BLOCK), np.zeros(sums * _BLOCK)
-    padded[: len(v)] = v
-    return padded.reshape(-1, _BLOCK).T, out.reshape(-1, _BLOCK).T, out
+def _multiply(calls: list[Any], v: Vector, source: Vector, target: Vector) -> Vector:
+    source[: len(v)], source[len(v) :] = v, 0.0
+    target.fill(0.0)
+    for arguments in calls:
+        dgemm(*arguments)
+    return target.copy()
+
+
+def _aligned(*shape: int) -> Matrix:
+    """An array that starts on a cache line, which saves BLAS a tenth of its time."""
+    room = np.empty((size := math.prod(shape)) + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 def toeplitz_edges(matrix: Any) -> tuple[Vector, Vector] | None:
