@@ -129,10 +129,32 @@ def least_squares() -> None:
         ours = partial(lstrs.lsrt, A, b, best.multiplier, p=2)
         peer = partial(damped_lsqr, pylops.MatrixMult(A), b, best.multiplier**0.5)
         compare(f"lsrt(p=2) / PyLops lsqr, {name}({size})", ours, peer, best.x)
-        A = sp.diags_array(np.linspace(1, 1 + 1e-9, len(b))) @ A  # hides the structure
+        A = unstructured(A)
         ours = partial(lstrs.lstr, A, b, radius)
         peer = partial(peers.galahad_least_squares, galahad.lstr, A, b, radius)
         compare(f"  lstr, {name} without its structure", ours, peer, best.x, partial(A.dot, x))
+
+
+def threads() -> None:
+    H, g, radius = mesh(1_000_000)
+    order = np.random.default_rng(0).permutation(len(g))
+    A, b, x = regtools.blur(256)
+    for name, job in {
+        "gltr, mesh": partial(lstrs.gltr, H, g, radius, certify=False),
+        "gltr, shuffled mesh": partial(
+            lstrs.gltr, H[order][:, order].sorted_indices(), g[order], radius, certify=False
+        ),
+        "lstr, blur without its structure": partial(
+            lstrs.lstr, unstructured(A), regtools.add_noise(b, 0.01), 0.99 * norm(x)
+        ),
+    }.items():
+        time, ratio = ratios(partial(job, workers=2), job)
+        print(f"{f'2 workers / 1, {name}':52}{1e3 * time:9.1f}{ratio:7.2f}")
+
+
+def unstructured(A: Any) -> Any:
+    """Almost A, but neither a stencil nor Toeplitz."""
+    return sp.diags_array(np.linspace(1, 1 + 1e-9, A.shape[0])) @ A
 
 
 def damped_lsqr(A: Any, b: np.ndarray, damp: float) -> np.ndarray:
@@ -190,6 +212,7 @@ SECTIONS = {
         large,
         factorising,
         least_squares,
+        threads,
         regularising,
         direct,
         eigensolvers,

@@ -15,6 +15,7 @@ import regtools
 from lstrs._core import acceleration, blas
 from lstrs._core.operators import Operator, as_operator, as_symmetric, threads
 from lstrs._core.operators.folded import folded
+from lstrs._core.operators.products import symmetric_products
 from lstrs._core.operators.stencil import find_stencil
 from lstrs._inverse.penalties.differences import GridDifferences
 
@@ -57,6 +58,19 @@ def test_threads_change_no_bit_of_a_folded_product(compiled, eager_threads, work
     H = graph()
     assert len(threads.row_ranges(H, workers)) == workers
     assert np.array_equal(folded(H, workers)(G), folded(H)(G))
+
+
+@pytest.mark.parametrize("width", [20, N])
+def test_threads_take_whole_rows_of_a_matrix_far_from_a_band(compiled, eager_threads, width):
+    rng = np.random.default_rng(3)
+    rows = rng.integers(0, N, 2 * N)
+    half = sp.csr_array(
+        (np.resize(G, 2 * N), (rows, (rows + rng.integers(0, width, 2 * N)) % N)), (N, N)
+    )
+    H = sp.csr_array(half + half.T).sorted_indices()
+    product = symmetric_products(H, "H", 2).forward
+    assert isinstance(product, threads.RowSplit) == (width == N)
+    assert_allclose(product(G), H @ G, atol=1e-13)
 
 
 def test_an_anticipated_product_is_the_same_and_is_counted_when_used(compiled):

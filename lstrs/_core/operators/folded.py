@@ -40,6 +40,11 @@ class Folded:
         later = stop + np.flatnonzero((first <= columns) & (columns < last))
         return first, last, pairs[start:stop], values[start:stop], pairs[later], values[later]
 
+    @property
+    def scattered(self) -> bool:
+        """Whether threads read so many entries twice that whole rows would serve them better."""
+        return sum(len(part[-1]) for part in self._team.parts) > len(self._entries[1]) / 4
+
     def anticipate(self, v: Vector) -> None:
         """Multiply v too in the next pass over the matrix. It must not change until it is used."""
         if v is not self._awaited and len(self._team.parts) == 1:

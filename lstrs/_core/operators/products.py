@@ -63,7 +63,7 @@ def symmetric_products(value: Any, name: str, workers: int) -> Products:
     plain = _by_rows(matrix, workers)
     if stencil := find_stencil(matrix):
         return _both_ways(matrix, stencil.forward, plain)
-    if half:
+    if half and not half.scattered:
         return _both_ways(matrix, half, plain)
     ragged = None if isinstance(plain, RowSplit) else _ragged_transpose(matrix)
     return _both_ways(matrix, ragged or plain)
