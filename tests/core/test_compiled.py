@@ -17,6 +17,7 @@ from lstrs._core.operators import Operator, as_operator, as_symmetric, threads
 from lstrs._core.operators.folded import folded
 from lstrs._core.operators.products import symmetric_products
 from lstrs._core.operators.stencil import find_stencil
+from lstrs._core.operators.sweep import Sweep
 from lstrs._inverse.penalties.differences import GridDifferences
 
 N = 12_000
@@ -64,9 +65,8 @@ def test_threads_change_no_bit_of_a_folded_product(compiled, eager_threads, work
 def test_threads_take_whole_rows_of_a_matrix_far_from_a_band(compiled, eager_threads, width):
     rng = np.random.default_rng(3)
     rows = rng.integers(0, N, 2 * N)
-    half = sp.csr_array(
-        (np.resize(G, 2 * N), (rows, (rows + rng.integers(0, width, 2 * N)) % N)), (N, N)
-    )
+    columns = (rows + rng.integers(0, width, 2 * N)) % N
+    half = sp.csr_array((np.resize(G, 2 * N), (rows, columns)), (N, N))
     H = sp.csr_array(half + half.T).sorted_indices()
     product = symmetric_products(H, "H", 2).forward
     assert isinstance(product, threads.RowSplit) == (width == N)
@@ -121,22 +121,41 @@ def test_a_sweep_is_two_products(compiled, eager_threads, shape, index, workers)
 
 @pytest.mark.parametrize("unit", [1, 1e-140, 1e140])
 @pytest.mark.parametrize("options", [{}, {"max_vectors": 4}, {"weights": 2 + np.sin(G)}])
-def test_least_squares_by_sweeps(either, unit, options):
+def test_least_squares_by_sweeps(either, sweeps, unit, options):
     A, w = rectangle((N, 3000)), options.get("weights", 1)
     result = lstrs.lstr(unit * A, unit * G, 5.0, **options)
     gradient = (w * w * (A @ result.x - G)) @ A + result.multiplier / unit**2 * result.x
     assert result.success and norm(result.x) == pytest.approx(5)
     assert norm(gradient) <= 1e-8 * norm((w * w * G) @ A)
+    assert bool(sweeps) == bool(acceleration.kernels(N, 1) and "weights" not in options)
     functions = (unit * A).dot, (unit * A).T.dot
     assert lstrs.lstr(functions, unit * G, 5.0, **options).products == result.products + 1
 
 
-def test_tikhonov_by_sweeps(either):
+@pytest.fixture
+def sweeps(monkeypatch):
+    """The α of each compiled step."""
+    seen, step = [], Sweep.__call__
+
+    def counted(self, v, alpha, u):
+        seen.append(alpha)
+        return step(self, v, alpha, u)
+
+    monkeypatch.setattr(Sweep, "__call__", counted)
+    return seen
+
+
+@pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
+@pytest.mark.parametrize("goal", [{"multiplier": 2.0}, {"radius": 5.0}, {"rule": "gcv"}])
+def test_tikhonov_by_sweeps(either, sweeps, goal):
     A = rectangle((2 * N, N))
-    b = np.resize(G, 2 * N)
-    result = lstrs.tikhonov(A, b, multiplier=2.0, method="krylov")
-    exact = sp.linalg.lsqr(A, b, damp=2**0.5, atol=1e-13, btol=1e-13)[0]
+    b = A @ G + np.resize(G[::-1], 2 * N)
+    result = lstrs.tikhonov(A, b, method="krylov", **goal)
+    exact = sp.linalg.lsqr(A, b, damp=result.multiplier**0.5, atol=1e-13, btol=1e-13)[0]
     assert result.success and norm(result.x - exact) <= 1e-6 * norm(exact)
+    assert bool(sweeps) == bool(acceleration.kernels(N, 1))
+    functions = lstrs.tikhonov((A.dot, A.T.dot), b, method="krylov", **goal)
+    assert result.multiplier == pytest.approx(functions.multiplier, rel=0.1)
 
 
 @pytest.mark.parametrize("budget", [6, 7, 12])

@@ -112,7 +112,8 @@ class Posed:
         self._rows, self._sizes = rows, sizes
         forward = _blockwise([form.A.apply for form in forms], sizes)
         adjoint = _blockwise([form.A.apply_transpose for form in forms], rows)
-        self.A = Operator("A", (sum(rows), sum(sizes)), forward, adjoint)
+        shape = sum(rows), sum(sizes)
+        self.A = forms[0].A if len(forms) == 1 else Operator("A", shape, forward, adjoint)
         self.project = _blockwise([form.project for form in forms], rows)
         # Projected twice, since what P removes may be nearly all of b.
         self.data = self.project(self.project(np.concatenate([c.start() for c in columns])))
