@@ -9,15 +9,15 @@ dropped.
 import numpy as np
 
 from .._core.acceleration import kernels
-from .._core.blas import EPS, Vector, axpy, norm, three_term
+from .._core.blas import EPS, ROUNDING, Vector, axpy, norm, three_term
 from .._core.operators import Product
 from .._multiplier.pencils import Tridiagonal
 from .basis import Basis, Sketch, sweep_limit
 from .metric import EUCLIDEAN, Metric
 
 # Reorthogonalisation alters the recurrence by this much, unknown to T. The usual √ε would do for
-# eigenvalues, but would show in the residual of a linear system.
-LOSS_ALLOWED = 1e-12
+# eigenvalues, but the residual of a linear system may have to reach rounding level.
+LOSS_ALLOWED = ROUNDING
 _BREAKDOWN = 8 * EPS
 
 

@@ -280,3 +280,14 @@ def test_lost_orthogonality_costs_a_matrix_no_more_than_a_function(certify):
     assert matrix.success
     assert norm((d + matrix.multiplier) * matrix.x + g) <= 1e-8 * norm(g)
     assert matrix.iterations == function.iterations
+
+
+@pytest.mark.parametrize("n", range(1150, 1250, 5))
+def test_reorthogonalisation_leaves_no_trace_above_rounding_level(n):
+    d, g = 1 / np.arange(1.0, n + 1) ** 3, np.ones(n)
+    alone = lstrs.gltr(d.__mul__, g, 1e7, certify=False)
+    on_path = lstrs.QuadraticPath(d.__mul__, g, certify=False).gltr(1e7)
+    for result in (alone, on_path):
+        assert result.success
+        assert norm((d + result.multiplier) * result.x + g) <= 1.5e-8 * norm(g)  # rounding: 3e-8
+        assert result.products == result.iterations + 1  # no second attempt
