@@ -2,6 +2,7 @@
 
 from . import _moved  # noqa: F401
 from ._core.operators.convolution import convolution
+from ._core.operators.kronecker import kronecker
 from ._core.result import Iteration, Result, Status
 from ._inverse import (
     Curve,
@@ -69,6 +70,7 @@ __all__ = [
     "glrt",
     "gltr",
     "interval",
+    "kronecker",
     "l2rt",
     "l2rt_reverse",
     "least_squares",

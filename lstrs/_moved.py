@@ -3,7 +3,10 @@
 import sys
 
 from . import _inverse, _least_squares
+from ._core.operators.old_pickles import admit_old_wrappers
 from ._quadratic import bordered
+
+admit_old_wrappers()
 
 sys.modules.update(
     {

@@ -17,10 +17,10 @@ import numpy as np
 import scipy.fft
 import scipy.sparse as sp
 from numpy.linalg import norm
-from scipy.sparse.linalg import LinearOperator
 
 from lstrs._core import checks
 from lstrs._core.memory import require_memory
+from lstrs._core.operators.portable import PortableState, SymmetricOperator
 from lstrs._core.types import Seed
 
 from ._arguments import Array, between, random_stream
@@ -29,7 +29,7 @@ __all__ = ["QuadraticProblem", "hard_case", "laplacian", "udut"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QuadraticProblem:
+class QuadraticProblem(PortableState):
     """min ½xᵀHx + gᵀx with ‖x‖ ≤ radius, and its solution. Unpacks as ``H, g, radius``.
 
     Attributes
@@ -254,11 +254,11 @@ class _Spectrum:
         return solution, t
 
 
-class _Reflected(LinearOperator):
+class _Reflected(SymmetricOperator):
     """U diag(d) U for U = I − 2uuᵀ, which is diag(d) − uwᵀ − wuᵀ."""
 
     def __init__(self, d: Array, u: Array) -> None:
-        super().__init__(float, (d.size, d.size))
+        super().__init__((d.size, d.size))
         self._d, self._u, self._w = d, u, 2 * (d - u @ (d * u)) * u
 
     def _matvec(self, v: Array) -> Array:
@@ -267,9 +267,6 @@ class _Reflected(LinearOperator):
         out -= (self._w @ v) * self._u
         out -= (self._u @ v) * self._w
         return out
-
-    def _adjoint(self) -> _Reflected:
-        return self
 
     def diagonal(self) -> Array:
         return self._d - 2 * self._u * self._w

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 from scipy.linalg.lapack import dgesdd
 
 from .blas import Matrix, Vector
@@ -39,9 +40,9 @@ def decompose(A: Matrix | Kronecker) -> Decomposition:
     down, across = A.vertical, A.horizontal
     largest = max(down.shape[0] * down.shape[1], across.shape[0] * across.shape[1])
     require_memory(8 * COPIES * largest, "the SVD of this blur", "use an iterative method")
-    U1, s1, V1t = svd(down.toarray())
-    same = down.shape == across.shape and not (down != across).nnz
-    U2, s2, V2t = (U1, s1, V1t) if same else svd(across.toarray())
+    down, across = (side.toarray() if sp.issparse(side) else side for side in (down, across))
+    U1, s1, V1t = svd(down)
+    U2, s2, V2t = (U1, s1, V1t) if np.array_equal(down, across) else svd(across)
     values = np.outer(s2, s1).ravel()
     return Decomposition(
         values,

@@ -12,6 +12,7 @@ from .._core import checks
 from .._core.blas import Mask, Matrix, Vector, dot, norm
 from .._core.norms import column_norms
 from .._core.operators import as_operator, is_operator
+from .._core.operators.portable import PortableOperator
 
 _PROBES = 8
 _PICKLED_ENTRIES = 1e7
@@ -71,7 +72,7 @@ class Jacobian:
 
     def reported(self) -> Any:
         """For a result, which must survive pickling."""
-        return self.value if self.explicit else _Portable(self.value)
+        return self.value if self.explicit else ReportedJacobian(self.value)
 
     def sensitivity(self, f: Vector, x: Vector, columns: Vector) -> float:
         """|f|ᵀ|J||x|: how far the cost moves when each term of each residual is rounded."""
@@ -85,25 +86,25 @@ class Jacobian:
         return as_operator(self.value, "jac").dense(purpose, remedy, copies=4)
 
 
-class _Portable(LinearOperator):
+class ReportedJacobian(PortableOperator):
     """An operator that is pickled as its entries, or as None if they are too many."""
 
-    def __init__(self, inner: LinearOperator) -> None:
-        super().__init__(float, inner.shape)
-        self._inner = inner
+    def __init__(self, inner: Any) -> None:
+        super().__init__(inner.shape)
+        self._inner = aslinearoperator(inner)
 
     def _matvec(self, v: Vector) -> Vector:
-        return self._inner.matvec(v)
+        return self._inner.matvec(np.ravel(v))
 
     def _rmatvec(self, u: Vector) -> Vector:
-        return self._inner.rmatvec(u)
+        return self._inner.rmatvec(np.ravel(u))
 
     def __reduce__(self) -> tuple[Any, ...]:
         if math.prod(self.shape) > _PICKLED_ENTRIES:
             return copy.copy, (None,)
-        return aslinearoperator, (Jacobian(self).array("pickle"),)
+        return ReportedJacobian, (Jacobian(self).array("pickle"),)
 
-    def __deepcopy__(self, _: object) -> "_Portable":
+    def __deepcopy__(self, _: object) -> "ReportedJacobian":
         return self
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lstrs._core import checks
 from lstrs._core.memory import require_memory
+from lstrs._core.operators.portable import PortableState
 
 from .._arguments import Array, require_multiple
 
@@ -15,7 +16,7 @@ _VECTORS = 16  # at the peak of building an FFT operator and applying it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LinearProblem:
+class LinearProblem(PortableState):
     """A test problem Ax ≈ b without noise. It unpacks as ``A, b, x``.
 
     Attributes

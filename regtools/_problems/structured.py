@@ -7,7 +7,8 @@ import numpy as np
 import scipy.linalg
 
 from lstrs._core import checks
-from lstrs._core.operators.structured import Convolution, symmetric_operator
+from lstrs._core.operators.portable import SymmetricOperator
+from lstrs._core.operators.structured import Convolution
 
 from .._arguments import Array, between
 from .base import LinearProblem, midpoints, nearest, size
@@ -174,13 +175,8 @@ def deriv2(n: int, example: int = 1, *, matrix_free: bool = False) -> LinearProb
     example = between(example, "example", 1, 3)
     n = size("deriv2", n, matrix_free, step=2 if example == 3 else 1, copies=2)
     h, t = 1 / n, midpoints(n)
-
-    def product(v: Array) -> Array:
-        left, right = np.cumsum(t * v), np.cumsum(((t - 1) * v)[::-1])[::-1]
-        return h * ((t - 1) * left + t * np.append(right[1:], 0) + h / 6 * v)
-
     if matrix_free:
-        A = symmetric_operator(n, product)
+        A: Any = _SecondDerivative(n)
     else:
         A = np.minimum.outer(t, t)
         A *= np.maximum.outer(h * (t - 1), h * (t - 1))
@@ -222,12 +218,32 @@ def ursell(n: int, *, matrix_free: bool = False) -> LinearProblem:
     n = size("ursell", n, matrix_free)
     q = 1 / (n + np.arange(1, 2 * n))
     entries = np.log1p(-q * q) / q + 2 * np.arctanh(q)
-    if matrix_free:
-        flipped = Convolution(entries, (n - 1,), (n,))
-        A = symmetric_operator(n, lambda v: flipped @ v[::-1])
-    else:
-        A = scipy.linalg.hankel(entries[:n], entries[n - 1 :])
+    A = _Hankel(entries, n) if matrix_free else scipy.linalg.hankel(entries[:n], entries[n - 1 :])
     return LinearProblem("ursell", A, np.full(n, n**-0.5), None)
+
+
+class _SecondDerivative(SymmetricOperator):
+    """The matrix of `deriv2`, by running sums."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__((n, n))
+        self._t = midpoints(n)
+
+    def _matvec(self, v: Array) -> Array:
+        v, t, h = np.ravel(v), self._t, 1 / len(self._t)
+        left, right = np.cumsum(t * v), np.cumsum(((t - 1) * v)[::-1])[::-1]
+        return h * ((t - 1) * left + t * np.append(right[1:], 0) + h / 6 * v)
+
+
+class _Hankel(SymmetricOperator):
+    """Entry (i, j) is entries[i + j]: a Toeplitz matrix with its columns reversed."""
+
+    def __init__(self, entries: Array, n: int) -> None:
+        super().__init__((n, n))
+        self._toeplitz = Convolution(entries, (n - 1,), (n,))
+
+    def _matvec(self, v: Array) -> Array:
+        return self._toeplitz @ np.ravel(v)[::-1]
 
 
 def _toeplitz(column: Array, row: Array, matrix_free: bool) -> Any:

@@ -1,11 +1,11 @@
 """Describe the installed lstrs: its interface, its commands' output, and objects that it pickles.
 
-The tests hold the present code to the description of release 1.0.0 (commit 7f61317) that lies in
-this folder. To write that again, use the oldest supported NumPy and SciPy, whose pickles the later
-ones can read:
+The tests hold the present code to the description of each release, which lies in the folder of its
+number. To write one, use the oldest supported NumPy and SciPy, whose pickles the later ones can
+read. Release 1.0.0 is commit 7f61317, and 1.1.0 is 6e7909c:
 
-    mkdir release-1.0 && git archive 7f61317 | tar -x -C release-1.0
-    PYTHONPATH=release-1.0 python tests/release/record.py
+    mkdir release && git archive 6e7909c | tar -x -C release
+    PYTHONPATH=release python tests/release/record.py
 """
 
 import argparse
@@ -23,7 +23,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import lstrs
 import lstrs.plot
@@ -32,6 +32,7 @@ from lstrs._cli import main
 from lstrs._cli.arguments import build_parser
 
 HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/interface.json"))
 COMMANDS = [
     "solve H.npy g.npy --radius 1",
     "solve H.npy g.npy --radius 1 --output out.mat",
@@ -43,6 +44,11 @@ COMMANDS = [
     "compare phillips --size 16 --methods gltr lstr --output out.json",
     "compare --hessian H.npy --gradient g.npy --radius 1 --methods gltr --output out.csv",
     "deblur image.npy --sigma 1 --multiplier 0.1 --output out.mat",
+]
+COMMANDS_SINCE_1_1 = [
+    "tikhonov A.npy b.npy --uncertainty --output out.mat",
+    "tikhonov A.npy columns.npy --columns --uncertainty --output out.mat",
+    "deblur image.npy --sigma 1 --multiplier 0.1 --tv --output out.mat",
 ]
 
 
@@ -186,6 +192,44 @@ def objects():
     yield from seeded()
 
 
+def objects_since_1_1():
+    A, b, x = regtools.phillips(16)
+    b = regtools.add_noise(b, 0.01)
+    columns, noise = np.c_[b, regtools.add_noise(b, 0.02, seed=1)], 0.011 * np.linalg.norm(b)
+    cases = {
+        "the default rule": (b, {}),
+        "a multiplier": (b, {"multiplier": 0.1}),
+        "a corner": (b, {"rule": "l_curve", "L": lstrs.difference_matrix(16, 2)}),
+        "bounds": (b, {"noise_norm": 3 * noise, "nonnegative": True}),
+        "uncertainty": (b, {"uncertainty": True}),
+        "columns and uncertainty": (columns, {"uncertainty": True}),
+        "joint columns": (columns, {"joint": True}),
+        "complex data": (columns @ [1, 1j], {"uncertainty": True}),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        for name, (data, options) in cases.items():
+            yield f"tikhonov with {name}", lstrs.tikhonov(A, data, **options)
+        yield "Curve", lstrs.tikhonov(A, b, rule="gcv").curve
+        yield "total_variation", lstrs.total_variation(A, b, multiplier=0.1)
+    for name, W in (("interval", np.ones(16)), ("intervals", np.eye(16, 2))):
+        yield name, lstrs.interval(A, b, W, noise_norm=5 * noise, radius=4)
+    for name, form in (("sparse", sp.csr_array), ("operator", aslinearoperator)):
+        fit = lstrs.least_squares(lambda v: A @ v - b, 0 * x, lambda _, form=form: form(A))
+        yield f"least_squares, {name} jac", fit
+
+    rng = np.random.default_rng(0)
+    for boundary in ("zero", "reflect", "periodic"):
+        for shape in ((5,), (4, 3), (3, 2, 4)):
+            psf = rng.random((2,) * len(shape))
+            yield f"convolution {shape}, {boundary}", lstrs.convolution(psf, shape, boundary)
+        psf = np.outer([1, 2], [3, 1, 2])
+        yield f"separable convolution, {boundary}", lstrs.convolution(psf, (4, 3), boundary)
+    blur = lstrs.convolution(rng.random((2, 3)), (4, 3))
+    yield "a transpose, a multiple and a product", (blur.T, blur.H, 2 * blur, -(blur.T @ blur))
+    yield "difference_matrix", lstrs.difference_matrix((4, 3))
+    yield "tomography", regtools.tomography(4)
+
+
 def seeded():
     yield "add_noise", regtools.add_noise(np.ones(4), 0.1, seed=3)
     yield "laplacian", regtools.laplacian(2, seed=3)
@@ -214,21 +258,28 @@ def contents(value):
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def write_json(name, entries):
+def write_json(path, entries):
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    (HERE / name).write_text(f"{{\n{lines}\n}}\n")
+    path.write_text(f"{{\n{lines}\n}}\n")
+
+
+def write(release):
+    commands, made = COMMANDS, dict(objects())
+    if release != "1.0":
+        commands = COMMANDS + COMMANDS_SINCE_1_1
+        made.update(objects_since_1_1())
+    (folder := HERE / release).mkdir(exist_ok=True)
+    write_json(folder / "interface.json", interface())
+    write_json(folder / "flags.json", flags())
+    write_json(folder / "outputs.json", {command: output_keys(command) for command in commands})
+    saved = {
+        name: (type(value).__name__, pickle.dumps(value, 4), contents(value))
+        for name, value in made.items()
+    }
+    (folder / "objects.pickle").write_bytes(pickle.dumps(saved, 4))
 
 
 if __name__ == "__main__":
-    if lstrs.__version__ != "1.0.0" or HERE.resolve().is_relative_to(
-        Path(lstrs.__file__).parents[1]
-    ):
-        raise SystemExit("put a copy of release 1.0.0 first on PYTHONPATH")
-    write_json("interface.json", interface())
-    write_json("flags.json", flags())
-    write_json("outputs.json", {command: output_keys(command) for command in COMMANDS})
-    saved = {
-        name: (type(value).__name__, pickle.dumps(value, 4), contents(value))
-        for name, value in objects()
-    }
-    (HERE / "objects.pickle").write_bytes(pickle.dumps(saved, 4))
+    if HERE.resolve().is_relative_to(Path(lstrs.__file__).parents[1]):
+        raise SystemExit("put a copy of the release first on PYTHONPATH")
+    write(lstrs.__version__.rpartition(".")[0])

@@ -1,4 +1,4 @@
-"""Objects pickled by release 1.0.0 load, and hold what they held."""
+"""Objects pickled by a release load, and hold what they held."""
 
 import pickle
 import pickletools
@@ -11,7 +11,11 @@ from release import record
 
 import lstrs
 
-SAVED = pickle.loads((record.HERE / "objects.pickle").read_bytes())
+SAVED = {
+    f"{release} {name}": entry
+    for release in record.RELEASES
+    for name, entry in pickle.loads((record.HERE / release / "objects.pickle").read_bytes()).items()
+}
 
 
 def first_module(data):
@@ -45,9 +49,10 @@ def test_a_pickle_holds_what_it_held(name):
     assert_holds(record.contents(pickle.loads(pickle.dumps(loaded))), contents, name)
 
 
-def test_an_integer_seed_gives_the_numbers_that_it_gave():
+@pytest.mark.parametrize("release", record.RELEASES)
+def test_an_integer_seed_gives_the_numbers_that_it_gave(release):
     for name, made in record.seeded():
-        loaded = pickle.loads(SAVED[name][1])
+        loaded = pickle.loads(SAVED[f"{release} {name}"][1])
         now, then = getattr(made, "g", made), getattr(loaded, "g", loaded)
         assert now == pytest.approx(then, rel=1e-12, abs=1e-14), name
 

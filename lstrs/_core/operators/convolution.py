@@ -1,5 +1,6 @@
 """A user's own blur. Arrays are stacked by columns."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from .. import checks
 from ..blas import Vector
 from ..memory import require_memory
+from .portable import PortableOperator
 from .structured import Kernel, Kronecker
 
 BOUNDARIES = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap"}  # to np.pad's modes
@@ -80,11 +82,11 @@ def blur_operator(psf: Any, shape: Any, boundary: str, widest: float = math.inf)
     return A
 
 
-class PaddedConvolution(LinearOperator):
+class PaddedConvolution(PortableOperator):
     """Pads by the boundary rule, convolves by real FFTs, and keeps what did not wrap around."""
 
     def __init__(self, kernel: Kernel) -> None:
-        super().__init__(float, (math.prod(kernel.shape),) * 2)
+        super().__init__((math.prod(kernel.shape),) * 2)
         self.kernel = kernel
         # Stacking by columns is C order on the transposed grid.
         psf, self._grid = kernel.psf.T, kernel.shape[::-1]
@@ -111,6 +113,11 @@ class PaddedConvolution(LinearOperator):
         whole[self._kept] = np.asarray(u).reshape(self._grid)
         padded = self._filter(whole, self._symbol.conj())[tuple(map(slice, self._sources.shape))]
         return np.bincount(self._sources.ravel(), padded.ravel(), n)[:n]
+
+    def _scaled(self, factor: float) -> "PaddedConvolution":
+        multiple = copy.copy(self)
+        multiple.kernel, multiple._symbol = self.kernel.scaled(factor), factor * self._symbol
+        return multiple
 
 
 def _checked(psf: Any, shape: Any, boundary: str) -> Kernel:
