@@ -1,8 +1,7 @@
 """Stored vectors, and the orthogonalisation against them."""
 
 from collections.abc import Iterator
-from itertools import cycle
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dcopy, dscal
@@ -52,6 +51,11 @@ class Basis:
         self._blocks: list[Matrix] = []
         self._free: Iterator[Vector] = iter(())
         self._pages = Pages(length) if length >= _LONG else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the rows that have yet to be written."""
+        blocks = [rows for _, rows in self._leading(self.size)]
+        return vars(self) | {"_blocks": blocks, "_free": iter(())}
 
     @classmethod
     def over(cls, rows: Matrix) -> "Basis":
@@ -127,10 +131,14 @@ class Sketch:
     """A sum of a basis with scattered signs: one inner product measures the loss against all."""
 
     def __init__(self, length: int) -> None:
-        self.sum, self.weights = np.zeros(length), cycle(_WEIGHTS)
+        self.sum, self._count = np.zeros(length), -1
+
+    def next_weight(self) -> float:
+        self._count += 1
+        return _WEIGHTS[self._count % len(_WEIGHTS)]
 
     def add(self, v: Vector) -> None:
-        axpy(next(self.weights), v, self.sum)
+        axpy(self.next_weight(), v, self.sum)
 
     def overlap(self, v: Vector) -> float:
         return abs(dot(self.sum, v))

@@ -6,6 +6,8 @@ the plain recurrence goes on in three vectors, and a second pass regenerates the
 dropped.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._core.acceleration import kernels
@@ -57,6 +59,9 @@ class Lanczos:
             self.vector = self.basis.append(start, factor) if limit else start * factor
             self.primal = self.vector if primal is start else primal * factor
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stored_three_term": three_term}  # a reader may lack the compiler
+
     def anew(self, loss_allowed: float) -> "Lanczos":
         return Lanczos(self._product, self._start, self.basis.limit, self._metric, loss_allowed)
 
@@ -76,7 +81,7 @@ class Lanczos:
         last, storing = self.betas[-1] if self.steps else 0.0, basis.size < basis.limit
         if sketch := self._sketch if storing else None:
             alpha, square, overlap = self._stored_three_term(
-                w, v, self.primal, self._previous, last, sketch.sum, next(sketch.weights)
+                w, v, self.primal, self._previous, last, sketch.sum, sketch.next_weight()
             )
         else:
             alpha, square, _ = three_term(w, v, self.primal, self._previous, last, None, 0.0)

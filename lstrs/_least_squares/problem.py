@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,10 +64,18 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
         self.b, self.columns = b.copy() if self._W is None else self._W.apply(b), columns
         vectors, rtol = options.max_vectors(given["max_vectors"]), Monitor.of(given).rtol
         sweep = A.sweep() if A and self._W is None and self._unscale is None else None
-        self.process = GolubKahan(self.b, columns, max_vectors=vectors, rtol=rtol, sweep=sweep)
+        self._new_process = partial(
+            GolubKahan, self.b, columns, max_vectors=vectors, rtol=rtol, sweep=sweep
+        )
+        self.process = self._new_process()
         self._adjoint = AdjointTest(columns, checks.generator(given["seed"]))
         self._reused = reused  # whether another solve may follow
         self._faithful = False  # whether real products have borne out `_predict`
+
+    def forget_unstored(self) -> None:
+        """Begin again if a second pass is needed, since its products may now round otherwise."""
+        if self.process.cost(self.process.steps + 1):
+            self.process, self._faithful = self._new_process(), False
 
     @property
     def started(self) -> bool:

@@ -249,6 +249,10 @@ class LeastSquaresPath:
         self._defaults = {name: given[name] for name in (*RUN_OPTIONS, "fraction_opt")}
         options.fraction_opt(fraction_opt)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepared[2].forget_unstored()
+
     def lstr(
         self,
         radius: float,
@@ -332,7 +336,10 @@ def _driven(
     steps = solve_steps(problem, objective, given)
     problem.monitor.products = A.monitor.account()[0]  # what it took to learn the shape of A
     A.monitor = problem.monitor
-    result = drive(A, steps)
+    try:
+        result = drive(A, steps)
+    finally:
+        problem.monitor.callback = None  # or it would be pickled with a path
     return replace(result, x=field.lower(result.x)) if field.unknowns else result
 
 

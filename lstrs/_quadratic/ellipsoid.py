@@ -1,13 +1,15 @@
 """The change of variable x = Sz, with SᵀMS = I, that turns an ellipsoid into a ball."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
+from .._core.blas import Matrix, Vector
 from .._core.operators import Operator, Product
+from .._core.operators.factors import SparseLU
 from .._krylov.lanczos import power_times
 from .._multiplier.pencils import sparse_factors
 
@@ -19,15 +21,16 @@ class Substitution(NamedTuple):
     transposed: Product
     matrix: Any = None
 
+    def congruent(self, product: Product, v: Vector) -> Vector:
+        """SᵀHSv, given the product with H."""
+        return self.transposed(product(self.forward(v)))
+
 
 def substitution(operator: Operator, inverted: bool) -> Substitution:
     """For M, or for M⁻¹ if `inverted`: by a factorisation if explicit, else as M^(−1/2)."""
     matrix, name = operator.matrix, operator.name
     if matrix is None or inverted:
-
-        def root(v: Any) -> Any:
-            return power_times(operator.apply, v, 0.5 if inverted else -0.5, name)
-
+        root = partial(power_times, operator.apply, exponent=0.5 if inverted else -0.5, name=name)
         return Substitution(root, root)
     products = _sparse(matrix) if sp.issparse(matrix) else _dense(matrix)
     if products is None:
@@ -39,8 +42,11 @@ def _dense(matrix: Any) -> tuple[Product, Product] | None:
     upper, info = scipy.linalg.lapack.dpotrf(matrix)
     if info:
         return None
-    solve = scipy.linalg.blas.dtrsv
-    return lambda v: solve(upper, v), lambda v: solve(upper, v, trans=1)
+    return partial(_triangular_solve, upper, False), partial(_triangular_solve, upper, True)
+
+
+def _triangular_solve(upper: Matrix, transposed: bool, v: Vector) -> Vector:
+    return scipy.linalg.blas.dtrsv(upper, v, trans=transposed)
 
 
 def _sparse(matrix: Any) -> tuple[Product, Product] | None:
@@ -51,8 +57,20 @@ def _sparse(matrix: Any) -> tuple[Product, Product] | None:
     factors = sparse_factors(sp.csc_array(matrix, copy=True))
     if factors is None:
         return None
-    # M = PᵀLDLᵀP gives S = PᵀL⁻ᵀD^(−1/2). Factoring L again buys SuperLU's triangular solves.
-    lower = splu(factors.L, "NATURAL", diag_pivot_thresh=0.0)
-    root, order = np.sqrt(factors.U.diagonal()), factors.perm_c.copy()
-    back = np.argsort(order)
-    return lambda v: lower.solve(v / root, "T")[order], lambda v: lower.solve(v[back]) / root
+    S = _SparseRoot(factors)
+    return S.forward, S.transposed
+
+
+class _SparseRoot:
+    """S = PᵀL⁻ᵀD^(−1/2), for M = PᵀLDLᵀP. Factoring L again buys SuperLU's triangular solves."""
+
+    def __init__(self, factors: Any) -> None:
+        self._lower = SparseLU(factors.L, triangular=True)
+        self._root, self._order = np.sqrt(factors.U.diagonal()), factors.perm_c.copy()
+        self._back = np.argsort(self._order)
+
+    def forward(self, v: Vector) -> Vector:
+        return self._lower.solve_transposed(v / self._root)[self._order]
+
+    def transposed(self, v: Vector) -> Vector:
+        return self._lower.solve(v[self._back]) / self._root

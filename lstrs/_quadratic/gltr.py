@@ -176,6 +176,10 @@ class QuadraticPath:
         self._spaces = Spaces(self._problem, reused=True)
         self._limits = {name: given[name] for name in RUN_OPTIONS}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._spaces.forget_unstored()
+
     def gltr(
         self,
         radius: float,
@@ -213,4 +217,7 @@ class QuadraticPath:
     def _solve(self, name: str, target: Region, given: dict[str, Any]) -> Result:
         self._problem.begin(target, Monitor.of(options.overridden(self._limits, given)))
         fraction = options.fraction_opt(given["fraction_opt"])
-        return self._problem.solve(name, LanczosMethod, fraction, self._spaces)
+        try:
+            return self._problem.solve(name, LanczosMethod, fraction, self._spaces)
+        finally:
+            self._problem.monitor.callback = None  # or it would be pickled with the path

@@ -16,7 +16,7 @@ from .._core.monitor import Interrupted
 from .._core.result import Status
 from .._krylov.basis import vector_limit
 from .._krylov.certificate import Certificate
-from .._krylov.lanczos import Forecast, Lanczos
+from .._krylov.lanczos import LOSS_ALLOWED, Forecast, Lanczos
 from .._multiplier.search import first_to_reach
 from .._multiplier.secular import solve_secular
 from .._multiplier.sphere import step_to_sphere
@@ -40,6 +40,15 @@ class Spaces:
         self.lanczos = Lanczos(problem.product, problem.g, limit, problem.metric)
         self.verified = -1  # the steps taken when a true product last confirmed the recurrence
         self._strict = False
+
+    def forget_unstored(self) -> None:
+        """Begin again each run that needs a second pass, whose products may now round otherwise."""
+        loss_allowed = 0.0 if self._strict else LOSS_ALLOWED
+        if self.lanczos.cost(self.lanczos.steps + 1):
+            self.lanczos, self.verified = self.lanczos.anew(loss_allowed), -1
+        if self.certificate and (other := self.certificate.lanczos).cost(other.steps + 1):
+            self.certificate.begin(other.anew(loss_allowed))
+            self.verified = -1
 
     def make_strict(self) -> None:
         """Begin again with full reorthogonalisation, if the partial one may have spoilt T."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._core import checks, options
 from .._core.blas import ROUNDING, Matrix, Vector, dot
 from .._core.monitor import Monitor
-from .._core.operators import as_symmetric
+from .._core.operators import Product, as_symmetric
 from .._core.result import Result, Status
 from .._core.run import Evidence, Method, Problem, run
 from .._krylov.certificate import Certificate
@@ -94,7 +94,7 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         self.g = checks.vector(given["g"], "g")
         self.size, self.scale = len(self.g), 0.0
         self.operator = as_symmetric(given["H"], "H", self.size, workers=given["workers"])
-        self.product = self.operator.apply
+        self.product: Product = self.operator.apply
         self.begin(target, Monitor.of(given))
         self.certify, self.wants_interior = bool(given["certify"]), True
         self.probability = checks.number(
@@ -124,7 +124,7 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
             return
         S = self.substitution = substitution(operator, inverted=M is None)
         self.g = S.transposed(self.g)
-        self.product = lambda v: S.transposed(self.operator.apply(S.forward(v)))
+        self.product = partial(S.congruent, self.operator.apply)
 
     def anticipate(self, v: Vector) -> None:
         """A hint that `product(v)` will follow the next product."""

@@ -88,6 +88,25 @@ class Operator:
         return columns.T
 
 
+class _Explicit(Operator):
+    """A matrix. A copy picks its products anew, as they hold kernels and threads of one process."""
+
+    def __init__(
+        self,
+        pick: Callable[[Any, str, int], products.Products],
+        value: Any,
+        name: str,
+        monitor: Monitor,
+        workers: int,
+    ) -> None:
+        matrix, forward, adjoint, literal = pick(value, name, workers)
+        super().__init__(name, matrix.shape, forward, adjoint, monitor, matrix, literal, workers)
+        self._pick = pick
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Explicit, (self._pick, self.matrix, self.name, self.monitor, self._workers)
+
+
 class Functions(NamedTuple):
     """An operator's own products, not yet checked or counted. `dtype` is float or complex.
 
@@ -122,16 +141,16 @@ def as_operator(
     """
     monitor, workers = monitor or Monitor(), worker_count(workers)
     if not is_operator(value):
-        matrix, forward, adjoint, literal = products.general_products(value, name, workers)
-        require_rows(matrix.shape, name, rows, rows_from)
-        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal, workers)
+        explicit = _Explicit(products.general_products, value, name, monitor, workers)
+        require_rows(explicit.shape, name, rows, rows_from)
+        return explicit
     shape, forward, adjoint, dtype, probed = functions_of(value, name, rows)
     if probed:
         monitor.spend()
     checks.refuse_complex(dtype, name)
     require_rows(shape, name, rows, rows_from)
-    forward = _guarded(forward, name, shape[0])
-    adjoint = _guarded(adjoint, f"the transpose of {name}", shape[1])
+    forward = partial(_guarded, forward, name, shape[0])
+    adjoint = partial(_guarded, adjoint, f"the transpose of {name}", shape[1])
     return Operator(name, shape, forward, adjoint, monitor)
 
 
@@ -154,9 +173,9 @@ def as_symmetric(
     elif callable(value):
         shape, function = (size, size), value
     else:
-        matrix, forward, adjoint, literal = products.symmetric_products(value, name, workers)
-        require_rows(matrix.shape, name, size, size_from)
-        return Operator(name, matrix.shape, forward, adjoint, monitor, matrix, literal)
+        explicit = _Explicit(products.symmetric_products, value, name, monitor, workers)
+        require_rows(explicit.shape, name, size, size_from)
+        return explicit
     require_rows(shape, name, size, size_from)
     watch = SymmetryWatch(partial(_called, function, name, size), name)
     operator = Operator(name, shape, watch, watch, monitor)
@@ -194,8 +213,8 @@ def checked_product(value: Any, name: str, size: int, private: bool = False) -> 
     return out
 
 
-def _guarded(function: Callable[[Vector], Any], name: str, size: int) -> Product:
-    return lambda v: _called(function, name, size, v)[0]
+def _guarded(function: Callable[[Vector], Any], name: str, size: int, v: Vector) -> Vector:
+    return _called(function, name, size, v)[0]
 
 
 def is_pair(value: Any) -> bool:
@@ -230,16 +249,16 @@ def functions_of(value: Any, name: str, rows: int | None = None) -> Functions:
     if not hasattr(value, "matvec"):
         forward = partial(lazy_product, value, name)
         return Functions(shape, forward, partial(lazy_adjoint, value.T, name), dtype)
+    return Functions(shape, value.matvec, partial(_rmatvec, value, name), dtype)
 
-    def adjoint(u: Vector) -> Vector:
-        try:
-            if hasattr(value, "rmatvec"):
-                return value.rmatvec(u)
-        except NotImplementedError:
-            pass
-        raise TypeError(f"{name} needs its transpose too; give the operator an rmatvec")
 
-    return Functions(shape, value.matvec, adjoint, dtype)
+def _rmatvec(value: Any, name: str, u: Vector) -> Vector:
+    try:
+        if hasattr(value, "rmatvec"):
+            return value.rmatvec(u)
+    except NotImplementedError:
+        pass
+    raise TypeError(f"{name} needs its transpose too; give the operator an rmatvec")
 
 
 def require_rows(shape: tuple[int, int], name: str, rows: int | None, rows_from: str) -> None:

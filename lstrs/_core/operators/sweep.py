@@ -20,6 +20,10 @@ class Sweep:
     def __init__(self, compiled: Any, matrix: Any, workers: int, spend: Callable[[], None]) -> None:
         self._kernel, self._arrays, self._shape = compiled.sweep, unsigned(matrix), matrix.shape
         self._team, self._spend = Team(row_ranges(matrix, workers)), spend
+        self._arguments = matrix, workers, spend
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return find_sweep, self._arguments  # None, in a process that has no use for the kernels
 
     def __call__(self, v: Vector, alpha: float, u: Vector) -> tuple[Vector, Vector]:
         self._spend()

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack, lu_solve
-from scipy.sparse.linalg import splu
 
 from .. import checks
 from ..blas import EPS, Vector
 from . import matrices
+from .factors import SparseLU
 from .operator import Operator, as_operator, is_operator, is_pair
 
 _SINGULAR = "scaling is singular to working precision; for a seminorm use tikhonov with L"
@@ -83,11 +83,11 @@ def diagonal_of(value: Any, name: str, size: int, invertible: bool) -> Vector:
 def _inverse(S: Any) -> Operator:
     if sp.issparse(S):
         try:
-            factors = splu(S.tocsc())
+            sparse = SparseLU(S.tocsc())
         except RuntimeError:
             raise ValueError(_SINGULAR) from None
-        pivots, solve = factors.U.diagonal(), factors.solve
-        transposed = partial(solve, trans="T")
+        pivots, solve = sparse.factors.U.diagonal(), sparse.solve
+        transposed = sparse.solve_transposed
     else:
         lu, order, _ = lapack.dgetrf(S)
         pivots, solve = lu.diagonal(), partial(lu_solve, (lu, order), check_finite=False)
