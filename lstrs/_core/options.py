@@ -2,13 +2,15 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from enum import Enum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from . import checks
+from .monitor import Callback, Monitor
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 
 class Inherit(Enum):
@@ -23,8 +25,52 @@ class Inherit(Enum):
 INHERIT = Inherit.FROM_PATH
 
 
-def overridden(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    return {**defaults, **{name: value for name, value in given.items() if value is not INHERIT}}
+def inherited(value: T | Inherit, default: T) -> T:
+    return default if isinstance(value, Inherit) else value
+
+
+class RunOptions(NamedTuple):
+    """The options of one run, as the user gave them. Its `Monitor` checks them."""
+
+    rtol: float
+    atol: float
+    max_products: int | None
+    max_iterations: int | None
+    time_limit: float | None
+    callback: Callback | None
+    verbose: int
+
+    def monitor(self) -> Monitor:
+        return Monitor(
+            rtol=self.rtol,
+            atol=self.atol,
+            max_products=self.max_products,
+            max_iterations=self.max_iterations,
+            time_limit=self.time_limit,
+            callback=self.callback,
+            verbose=self.verbose,
+        )
+
+    def overridden(
+        self,
+        rtol: float | Inherit,
+        atol: float | Inherit,
+        max_products: int | Inherit | None,
+        max_iterations: int | Inherit | None,
+        time_limit: float | Inherit | None,
+        callback: Callback | Inherit | None,
+        verbose: int | Inherit,
+    ) -> "RunOptions":
+        """For one call on a path."""
+        return RunOptions(
+            inherited(rtol, self.rtol),
+            inherited(atol, self.atol),
+            inherited(max_products, self.max_products),
+            inherited(max_iterations, self.max_iterations),
+            inherited(time_limit, self.time_limit),
+            inherited(callback, self.callback),
+            inherited(verbose, self.verbose),
+        )
 
 
 def fraction_opt(value: Any) -> float:

@@ -1,6 +1,6 @@
 """The run: the one place that verifies, certifies, retries, salvages and grants success.
 
-A `Method` works on its own estimates, and proposes a candidate with the status that it hopes for.
+A `Method` works on its own estimates, and proposes a candidate with the status that it claims.
 Its `Problem` measures the candidate with true products. Success needs all of these:
 
 1. the residual is within the tolerance, or at the level of its own rounding error;

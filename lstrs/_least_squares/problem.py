@@ -1,7 +1,6 @@
 """A least-squares problem with its Krylov space, and the measurement of a solution."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,9 +15,22 @@ from .._core.operators.adjoint import AdjointTest
 from .._core.operators.weights import as_unscaling, as_weights
 from .._core.result import Result, Status
 from .._core.run import Evidence, Problem
+from .._core.types import MatrixLike, OperatorLike, Seed
 from .._krylov.golub_kahan import Check, GolubKahan, Request, Steps
 from .._multiplier.bidiagonal import Bidiagonal
 from .objectives import LinearObjective, PlainMisfit
+
+
+class LinearOptions(NamedTuple):
+    """The options that hold for every solve with one A and b, as the user gave them."""
+
+    weights: OperatorLike | None
+    scaling: MatrixLike | None
+    scaling_inverse: OperatorLike | None
+    max_vectors: int | None
+    seed: Seed
+    workers: int
+    real: bool = False
 
 
 class Expansion(NamedTuple):
@@ -55,20 +67,21 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
         self,
         b: Vector,
         columns: int,
-        given: Mapping[str, Any],
+        setup: LinearOptions,
+        rtol: float,
         reused: bool,
         A: Operator | None = None,
     ) -> None:
-        self._W = as_weights(given["weights"], len(b))
-        self._unscale = as_unscaling(given["scaling"], given["scaling_inverse"], columns)
+        self._W = as_weights(setup.weights, len(b))
+        self._unscale = as_unscaling(setup.scaling, setup.scaling_inverse, columns)
         self.b, self.columns = b.copy() if self._W is None else self._W.apply(b), columns
-        vectors, rtol = options.max_vectors(given["max_vectors"]), Monitor.of(given).rtol
+        vectors = options.max_vectors(setup.max_vectors)
         sweep = A.sweep() if A and self._W is None and self._unscale is None else None
         self._new_process = partial(
             GolubKahan, self.b, columns, max_vectors=vectors, rtol=rtol, sweep=sweep
         )
         self.process = self._new_process()
-        self._adjoint = AdjointTest(columns, checks.generator(given["seed"]))
+        self._adjoint = AdjointTest(columns, checks.generator(setup.seed))
         self._reused = reused  # whether another solve may follow
         self._faithful = False  # whether real products have borne out `_predict`
 
@@ -144,12 +157,12 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
         if monitor.remaining < 2:
             predicted.fault = Status.PRODUCT_LIMIT
             return predicted
-        found = judge(*(yield from self._evaluate(x)), x)
+        measured = judge(*(yield from self._evaluate(x)), x)
         self._faithful = (
-            abs(found.residual - predicted.residual) <= noise
-            and abs(found.misfit - predicted.misfit) <= noise * scale
+            abs(measured.residual - predicted.residual) <= noise
+            and abs(measured.misfit - predicted.misfit) <= noise * scale
         )
-        return found
+        return measured
 
     def _at_origin(self, x: Vector) -> LinearEvidence:
         process, misfit = self.process, self.process.betas[0]

@@ -1,19 +1,17 @@
 """lstr, lsrt and l2rt by reverse communication."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.blas import Vector
 from .._core.monitor import Callback
 from .._core.operators import checked_product
-from .._core.options import documented
+from .._core.options import RunOptions, documented
 from .._core.result import Result
 from .._core.types import MatrixLike, OperatorLike, Seed
 from .._krylov.golub_kahan import Request, Steps, relay
 from .objectives import LinearObjective, PlainMisfit, SquaredMisfit, TrustRegion
-from .problem import LeastSquares
+from .problem import LeastSquares, LinearOptions
 from .solvers import OPTIONS, for_one_solve, solve_steps
 
 
@@ -71,7 +69,9 @@ def lstr_reverse(
     ...     print(finished.value.x)
     [0.6 0.8]
     """
-    return _reverse(locals(), TrustRegion(radius, steihaug_toint))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers)
+    return _reverse(n, b, TrustRegion(radius, steihaug_toint), fraction_opt, setup, limits)
 
 
 @documented(*OPTIONS)
@@ -120,7 +120,9 @@ def lsrt_reverse(
 
     >>> request = next(lstrs.lsrt_reverse(2, [3.0, 4.0], 1.0))
     """
-    return _reverse(locals(), SquaredMisfit(sigma, p))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers)
+    return _reverse(n, b, SquaredMisfit(sigma, p), fraction_opt, setup, limits)
 
 
 @documented(*OPTIONS)
@@ -172,18 +174,28 @@ def l2rt_reverse(
 
     >>> request = next(lstrs.l2rt_reverse(2, [3.0, 4.0], 1.0))
     """
-    return _reverse(locals(), PlainMisfit(sigma, p, shift))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers)
+    return _reverse(n, b, PlainMisfit(sigma, p, shift), fraction_opt, setup, limits)
 
 
-def _reverse(given: dict[str, Any], objective: LinearObjective) -> Steps[Result]:
-    n, b = checks.count(given["n"], "n"), checks.vector(given["b"], "b")
-    problem = LeastSquares(b, n, for_one_solve(given, objective), reused=False)
+def _reverse(
+    n: int,
+    b: ArrayLike,
+    objective: LinearObjective,
+    fraction_opt: float | None,
+    setup: LinearOptions,
+    limits: RunOptions,
+) -> Steps[Result]:
+    n, data = checks.count(n, "n"), checks.vector(b, "b")
+    setup = for_one_solve(setup, objective)
+    problem = LeastSquares(data, n, setup, limits.monitor().rtol, reused=False)
 
     def ask(request: Request) -> Steps[Vector]:
         problem.monitor.spend()
         reply = yield Request(request.vector.copy(), request.transpose)
         if request.transpose:
             return checked_product(reply, "the transpose of A", n)
-        return checked_product(reply, "A", len(b))
+        return checked_product(reply, "A", len(data))
 
-    return relay(solve_steps(problem, objective, given), ask)
+    return relay(solve_steps(problem, objective, fraction_opt, limits), ask)

@@ -1,22 +1,22 @@
 """lstr, lsrt and l2rt: called once, or again and again on one basis."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .._core import checks, options
-from .._core.monitor import RUN_OPTIONS, Callback, Monitor
+from .._core.monitor import Callback
 from .._core.operators import Operator, as_operator
 from .._core.operators.complex import Field
-from .._core.options import INHERIT, Inherit, documented
+from .._core.options import INHERIT, Inherit, RunOptions, documented
 from .._core.result import Result
 from .._core.run import conduct
 from .._core.types import MatrixLike, OperatorLike, Seed
 from .._krylov.golub_kahan import Steps, drive, relay
 from .method import GolubKahanMethod
 from .objectives import LinearObjective, PlainMisfit, SquaredMisfit, TrustRegion
-from .problem import LeastSquares
+from .problem import LeastSquares, LinearOptions
 
 OPTIONS = (
     """
@@ -93,7 +93,9 @@ def lstr(
     >>> lstrs.lstr(np.eye(2), [3.0, 4.0], 1.0).x
     array([0.6, 0.8])
     """
-    return _once(locals(), TrustRegion(radius, steihaug_toint))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers, real)
+    return _once(A, b, TrustRegion(radius, steihaug_toint), fraction_opt, setup, limits)
 
 
 @documented(_REAL, *OPTIONS)
@@ -143,7 +145,9 @@ def lsrt(
     >>> lstrs.lsrt(np.eye(2), [3.0, 4.0], 1.0, p=2).x
     array([1.5, 2. ])
     """
-    return _once(locals(), SquaredMisfit(sigma, p))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers, real)
+    return _once(A, b, SquaredMisfit(sigma, p), fraction_opt, setup, limits)
 
 
 @documented(_REAL, *OPTIONS)
@@ -195,7 +199,9 @@ def l2rt(
     >>> lstrs.l2rt(np.eye(2), [3.0, 4.0], 0.01).x
     array([3., 4.])
     """
-    return _once(locals(), PlainMisfit(sigma, p, shift))
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers, real)
+    return _once(A, b, PlainMisfit(sigma, p, shift), fraction_opt, setup, limits)
 
 
 @documented(_REAL, *OPTIONS)
@@ -244,14 +250,14 @@ class LeastSquaresPath:
         seed: Seed = 0,
         workers: int = 1,
     ) -> None:
-        given = locals()
-        self._prepared = _prepare(given, reused=True)
-        self._defaults = {name: given[name] for name in (*RUN_OPTIONS, "fraction_opt")}
-        options.fraction_opt(fraction_opt)
+        limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+        setup = LinearOptions(weights, scaling, scaling_inverse, max_vectors, seed, workers, real)
+        self._prepared = _prepare(A, b, setup, limits, reused=True)
+        self._limits, self._fraction_opt = limits, options.fraction_opt(fraction_opt)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._prepared[2].forget_unstored()
+        self._prepared.problem.forget_unstored()
 
     def lstr(
         self,
@@ -268,7 +274,10 @@ class LeastSquaresPath:
         verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius; see `lstrs.lstr`."""
-        return self._solve(locals(), TrustRegion(radius, steihaug_toint))
+        limits = self._limits.overridden(
+            rtol, atol, max_products, max_iterations, time_limit, callback, verbose
+        )
+        return self._solve(TrustRegion(radius, steihaug_toint), fraction_opt, limits)
 
     def lsrt(
         self,
@@ -285,7 +294,10 @@ class LeastSquaresPath:
         verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ½‖Ax − b‖² + σ‖x‖ᵖ/p; see `lstrs.lsrt`."""
-        return self._solve(locals(), SquaredMisfit(sigma, p))
+        limits = self._limits.overridden(
+            rtol, atol, max_products, max_iterations, time_limit, callback, verbose
+        )
+        return self._solve(SquaredMisfit(sigma, p), fraction_opt, limits)
 
     def l2rt(
         self,
@@ -303,55 +315,82 @@ class LeastSquaresPath:
         verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise √(‖Ax − b‖² + shift·‖x‖²) + σ‖x‖ᵖ/p; see `lstrs.l2rt`."""
-        return self._solve(locals(), PlainMisfit(sigma, p, shift))
+        limits = self._limits.overridden(
+            rtol, atol, max_products, max_iterations, time_limit, callback, verbose
+        )
+        return self._solve(PlainMisfit(sigma, p, shift), fraction_opt, limits)
 
-    def _solve(self, given: dict[str, Any], objective: LinearObjective) -> Result:
-        return _driven(*self._prepared, objective, options.overridden(self._defaults, given))
-
-
-def _once(given: dict[str, Any], objective: LinearObjective) -> Result:
-    return _driven(*_prepare(for_one_solve(given, objective), reused=False), objective, given)
-
-
-def _prepare(given: dict[str, Any], reused: bool) -> tuple[Field, Operator, LeastSquares]:
-    b = checks.vector(given["b"], "b", real=False)
-    others = given["weights"], given["scaling"], given["scaling_inverse"]
-    field = Field(given["A"], b, rows=len(b), real=given["real"], others=others)
-    b = field.lift_data(b)
-    A = as_operator(field.A, "A", rows=len(b), workers=given["workers"])
-    lifted = {
-        name: field.lift_scaling(given[name], name) for name in ("scaling", "scaling_inverse")
-    }
-    lifted["weights"] = field.lift_weights(given["weights"])
-    return field, A, LeastSquares(b, A.shape[1], given | lifted, reused, A)
+    def _solve(
+        self, objective: LinearObjective, fraction_opt: float | Inherit | None, limits: RunOptions
+    ) -> Result:
+        fraction = options.inherited(fraction_opt, self._fraction_opt)
+        return self._prepared.solve(objective, fraction, limits)
 
 
-def _driven(
-    field: Field,
-    A: Operator,
-    problem: LeastSquares,
+class _Prepared(NamedTuple):
+    """The real form of a problem, with the operator that answers its requests."""
+
+    field: Field
+    A: Operator
+    problem: LeastSquares
+
+    def solve(
+        self, objective: LinearObjective, fraction_opt: float | None, limits: RunOptions
+    ) -> Result:
+        field, A, problem = self
+        steps = solve_steps(problem, objective, fraction_opt, limits)
+        problem.monitor.products = A.monitor.account()[0]  # what it took to learn the shape of A
+        A.monitor = problem.monitor
+        try:
+            result = drive(A, steps)
+        finally:
+            problem.monitor.callback = None  # or it would be pickled with a path
+        return replace(result, x=field.lower(result.x)) if field.unknowns else result
+
+
+def _once(
+    A: OperatorLike,
+    b: ArrayLike,
     objective: LinearObjective,
-    given: dict[str, Any],
+    fraction_opt: float | None,
+    setup: LinearOptions,
+    limits: RunOptions,
 ) -> Result:
-    steps = solve_steps(problem, objective, given)
-    problem.monitor.products = A.monitor.account()[0]  # what it took to learn the shape of A
-    A.monitor = problem.monitor
-    try:
-        result = drive(A, steps)
-    finally:
-        problem.monitor.callback = None  # or it would be pickled with a path
-    return replace(result, x=field.lower(result.x)) if field.unknowns else result
+    prepared = _prepare(A, b, for_one_solve(setup, objective), limits, reused=False)
+    return prepared.solve(objective, fraction_opt, limits)
+
+
+def _prepare(
+    A: OperatorLike, b: ArrayLike, setup: LinearOptions, limits: RunOptions, reused: bool
+) -> _Prepared:
+    data = checks.vector(b, "b", real=False)
+    others = setup.weights, setup.scaling, setup.scaling_inverse
+    field = Field(A, data, rows=len(data), real=setup.real, others=others)
+    data = field.lift_data(data)
+    operator = as_operator(field.A, "A", rows=len(data), workers=setup.workers)
+    setup = setup._replace(
+        scaling=field.lift_scaling(setup.scaling, "scaling"),
+        scaling_inverse=field.lift_scaling(setup.scaling_inverse, "scaling_inverse"),
+        weights=field.lift_weights(setup.weights),
+    )
+    rtol = limits.monitor().rtol
+    return _Prepared(
+        field, operator, LeastSquares(data, operator.shape[1], setup, rtol, reused, operator)
+    )
 
 
 def solve_steps(
-    problem: LeastSquares, objective: LinearObjective, given: dict[str, Any]
+    problem: LeastSquares,
+    objective: LinearObjective,
+    fraction_opt: float | None,
+    limits: RunOptions,
 ) -> Steps[Result]:
-    problem.begin(objective, Monitor.of(given))
-    method = GolubKahanMethod(problem, options.fraction_opt(given["fraction_opt"]))
+    problem.begin(objective, limits.monitor())
+    method = GolubKahanMethod(problem, options.fraction_opt(fraction_opt))
     return relay(conduct(objective.name, problem, method), problem.product)
 
 
-def for_one_solve(given: dict[str, Any], objective: LinearObjective) -> dict[str, Any]:
+def for_one_solve(setup: LinearOptions, objective: LinearObjective) -> LinearOptions:
     """At a multiplier that is given, one pass needs no basis."""
     damped = objective.target.fixed and objective.target.floor
-    return given | {"max_vectors": 0} if damped and given["max_vectors"] is None else given
+    return setup._replace(max_vectors=0) if damped and setup.max_vectors is None else setup

@@ -1,13 +1,9 @@
 """Jacobians by finite differences.
 
 The step in xⱼ is relative to |xⱼ|, and so the same in any units. Near zero such a step is lost in
-the rounding of f. A column for which that may have happened climbs a ladder of longer steps, and
-keeps the estimate that agrees best with the next: rounding errors fall on the way up, and
+the rounding of f. A column for which that may have happened is taken again with ever longer steps,
+and keeps the estimate that agrees best with the next: as the step grows, rounding errors fall and
 truncation errors rise.
-
-Far from zero, as for a time stamp, such a step can be longer than the scale on which f bends. The
-quotients on the two sides then differ, and shorter steps measure that scale. Noise can look the
-same, so it is measured first.
 """
 
 from collections.abc import Callable
@@ -23,9 +19,9 @@ from .noise import measure_noise, probe_direction
 
 SCHEMES = ("2-point", "3-point", "cs")
 
-_RUNG = 100.0
-_MAX_RUNGS = 24
-_LOWEST = 1e-12  # where the ladder starts from zero, as a share of the typical size
+_STEP_GROWTH = 100.0
+_MAX_LENGTHENINGS = 24
+_LOWEST = 1e-12  # the first longer step where x is zero, as a share of the typical size
 _BLIND = 1e-2  # how high it goes without a sign of change in f, likewise, until `refine`
 _ASKEW = 1e-4  # the error of forward differences that calls for a closer look
 _FINER = 100.0  # by which a measured scale must be finer to replace the present one
@@ -93,7 +89,7 @@ class Differences:
         noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))
         doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self._reach)
         if doubtful.any():
-            values = self._climb(x, f, h, doubtful, values, noise)
+            values = self._lengthen_steps(x, f, h, doubtful, values, noise)
         return layout.matrix(values)
 
     def _steps(self, x: Vector) -> Vector:
@@ -128,24 +124,26 @@ class Differences:
             active &= ~straight
         return bool(found.any())
 
-    def _climb(self, x: Vector, f: Vector, h: Vector, active: Mask, best: Any, noise: Any) -> Any:
+    def _lengthen_steps(
+        self, x: Vector, f: Vector, h: Vector, active: Mask, best: Any, noise: Any
+    ) -> Any:
         """Improve the active columns of `best`. A change in f below `noise` goes unseen."""
         layout, lower, best_error = self._layout, best, np.full(len(x), np.inf)
         size = np.maximum(np.abs(x), self._typical)
         width = 0.0 if self._box is None else self._box.upper - self._box.lower
         highest = np.maximum(size / _LOWEST, np.nan_to_num(width, posinf=0.0))
         unseen = column_norms(layout.matrix(best)) * h <= noise
-        for _ in range(_MAX_RUNGS):
+        for _ in range(_MAX_LENGTHENINGS):
             top = np.where(unseen & (not self._refined), _BLIND * size, highest)
             active = active & (h < top)
             if not active.any():
                 break
-            leap = np.maximum(h * _RUNG**2, _LOWEST * self._typical)
-            h = np.minimum(np.where(unseen, leap, h * _RUNG), top)
+            leap = np.maximum(h * _STEP_GROWTH**2, _LOWEST * self._typical)
+            h = np.minimum(np.where(unseen, leap, h * _STEP_GROWTH), top)
             upper = self._estimate(x, f, h, active)[0]
             norms = column_norms(layout.matrix(upper))
             error = column_norms(layout.matrix(upper - lower)) / norms
-            # At the top of the ladder a first sign of life is better than none.
+            # At the longest step, any change in f is better than none.
             last = active & (h >= top) & (error == 1) & (not self._refined)
             best = np.where(layout.spread(active & (error < best_error)), lower, best)
             best = np.where(layout.spread(last), upper, best)

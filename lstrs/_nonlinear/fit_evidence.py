@@ -34,7 +34,7 @@ class FitEvidence:
         self._effects = np.maximum(self._effects, np.abs(point.x) * point.columns)
         self.reach = np.fmin(self.sizes, self._effects / point.columns)
 
-    def spent(self, more: int = 1) -> Stop | None:
+    def evaluation_limit(self, more: int = 1) -> Stop | None:
         """If that many more evaluations would be too many."""
         return Stop.EVALUATIONS if self._residuals.nfev + more > self._max_nfev else None
 
@@ -67,7 +67,7 @@ class FitEvidence:
     def genuine(self, point: Point) -> bool:
         """Whether f changes by anything like what J says, at one evaluation."""
         residuals = self._residuals
-        if self.spent():
+        if self.evaluation_limit():
             return False
         sizes = min(1e3 * residuals.precision, 1e-3) * self.reach
         x = residuals.inside(point.x + probe_direction(point.x, 1e3 * sizes, residuals.box) / 1e3)
@@ -82,7 +82,7 @@ class FitEvidence:
         gain, residuals = point.cosine() ** 2, self._residuals
         if gain <= min(1e3 * self.rounding(point), math.sqrt(residuals.precision)):
             return True, None
-        if self.spent(EVALUATIONS + 1):
+        if self.evaluation_limit(EVALUATIONS + 1):
             return False, None
         noise, better = residuals.noise(point, self.reach)
         noise, grain = noise / point.size, EPS * norm(point.columns * point.x) / point.size
@@ -98,7 +98,7 @@ class FitEvidence:
             return Stop.ROUNDING
         if self.turns(point, steep):
             return Stop.ROUNDING
-        return self.spent() or (Stop.STALLED if self.genuine(point) else Stop.MISMATCH)
+        return self.evaluation_limit() or (Stop.STALLED if self.genuine(point) else Stop.MISMATCH)
 
     def fitted(self, point: Point) -> bool:
         """Whether what one unknown could remove from f is tiny beside the terms of f."""
@@ -111,7 +111,7 @@ class FitEvidence:
         At the minimum of (x² + 1)² the cosine is 1. But a little further on the column has grown
         again, and the slope has changed its sign.
         """
-        if self.spent():
+        if self.evaluation_limit():
             return False
         scales = np.where(self._highest > self._lowest, self._highest - self._lowest, self.sizes)
         move = np.copysign(1e-3 * np.minimum(scales, self.sizes), -point.gradient) * unknowns

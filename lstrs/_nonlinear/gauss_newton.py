@@ -72,7 +72,7 @@ class GaussNewton:
                 return Stop.FLAT
             turns = self._evidence.turns(self.point, self._evidence.sizes > 0)
             return Stop.GRADIENT if turns else Stop.FLAT
-        return self._evidence.spent()
+        return self._evidence.evaluation_limit()
 
     def step(self, radius: float) -> Step:
         point, D, self._improved = self.point, self._scaling.diagonal, False
@@ -189,7 +189,7 @@ class GaussNewton:
     def _land(self) -> bool:
         """Move unknowns to the bounds that they press on, if that gains too little to measure."""
         point, box = self.point, self.residuals.box
-        if box is None or self._evidence.spent():
+        if box is None or self._evidence.evaluation_limit():
             return False
         edge = np.where(point.gradient > 0, *box)
         gains = np.abs(point.gradient * (edge - point.x)) / point.size

@@ -30,7 +30,7 @@ class AsPublished(GaussNewton):
             return Stop.COST
         if size * norm(self.point.gradient) <= self._settings.gradient:
             return Stop.GRADIENT
-        return self._evidence.spent()
+        return self._evidence.evaluation_limit()
 
     def test_step(self, step: Step, decrease: float) -> Stop | None:
         return None

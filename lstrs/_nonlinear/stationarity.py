@@ -18,10 +18,10 @@ from .objective import Objective
 _VISIBLE = 1e4  # a change in F of this many times its noise is known to four digits
 _ULPS = 16 * EPS
 _PROBES = 4
-_RUNGS = 40
+_MAX_SHORTENINGS = 40
 
 
-class Findings(NamedTuple):
+class LocalEvidence(NamedTuple):
     level: bool  # each slope is within its own change over the neighbourhood
     contradicted: bool  # F changes by far more than the gradient allows, or by far less
     mismatch: bool  # the slope or the curvature is not the one that the derivatives give
@@ -40,15 +40,15 @@ class Neighbourhood:
         x, value = self._x, np.array([self._value])
         direction = self._directions[0] * (np.abs(x) + math.sqrt(abs(self._value)) / self._H.units)
         for _ in range(6):
-            found = measure_noise(
+            noise = measure_noise(
                 lambda y: np.array([self._objective.value(y)]), x, value, direction
             )
-            if found.deviations.any():
+            if noise.deviations.any():
                 break
             direction = 100 * direction
-        return found
+        return noise
 
-    def examine(self, noise: float) -> Findings:
+    def examine(self, noise: float) -> LocalEvidence:
         x, g = self._x, self._g
         change, promised = np.zeros((2, len(x)))
         contradicted = mismatch = False
@@ -65,7 +65,7 @@ class Neighbourhood:
             if level := bool((np.abs(g) <= change).all()):
                 break
         mismatch |= bool(((np.abs(g) > change) & (promised > 10 * change)).any())
-        return Findings(level, contradicted, mismatch or contradicted)
+        return LocalEvidence(level, contradicted, mismatch or contradicted)
 
     def falls(self, direction: Vector, amount: float) -> bool:
         """Whether F falls by that amount along the line, about as its slope foretells.
@@ -80,7 +80,7 @@ class Neighbourhood:
     def _probe(self, direction: Vector, noise: float) -> tuple[Vector, float, float]:
         """A displacement that F can just see, and the changes in F ahead and behind."""
         x, length = self._x, math.sqrt(_VISIBLE * noise)
-        for _ in range(_RUNGS):
+        for _ in range(_MAX_SHORTENINGS):
             own, least = length / self._H.units, _ULPS * np.abs(x)
             d = (x + direction * (own + least)) - x
             ahead, behind = (self._objective.value(y) - self._value for y in (x + d, x - d))

@@ -47,13 +47,19 @@ class SwitchingMethod(LanczosMethod):
             except _TooSlow:
                 self._successor = FactoredMethod(self.problem, super().salvage())
                 self.suffix = "+factorisation"
-                for name in "lanczos", "forecast", "spaces", "certificate":
-                    vars(self).pop(name, None)  # the factors need the room of both Lanczos runs
-                vars(self.problem).pop("certificate", None)
+                self._release_bases()
         return self._successor.propose()
 
+    def _release_bases(self) -> None:
+        """The factors need the memory of both Lanczos runs."""
+        del self.lanczos, self.spaces, self.certificate
+        vars(self).pop("forecast", None)  # which a run that was solved at once never made
+        self.problem.drop_certificate()
+
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
-        return (self._successor.retry if self._successor else super().retry)(evidence, status)
+        if self._successor:
+            return self._successor.retry(evidence, status)
+        return super().retry(evidence, status)
 
     def salvage(self) -> Candidate:
         return self._successor.salvage() if self._successor else super().salvage()
@@ -114,11 +120,11 @@ class FactoredMethod(RestartedMethod):
         problem = self.problem
         if not problem.g_norm or problem.target.fixed:  # one eigenvector, or one linear system
             self.begin()
-        elif (found := super().propose()).status.success:
-            mu = found.multiplier
+        elif (candidate := super().propose()).status.success:
+            mu = candidate.multiplier
             shift = mu + max(problem.slack(mu), ROUNDING * (problem.scale + mu)) / 2
             if self._proved <= shift or not problem.certify or self._factor(shift):
-                return found._replace(lowest=-self._proved)
+                return candidate._replace(lowest=-self._proved)
         self._solve = None
         return DirectMethod(problem).propose()
 

@@ -5,13 +5,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._core import checks, options
-from .._core.monitor import RUN_OPTIONS, Callback, Monitor
-from .._core.options import FRACTION, INHERIT, Inherit, documented
+from .._core.monitor import Callback
+from .._core.options import FRACTION, INHERIT, Inherit, RunOptions, documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .._multiplier.targets import Ball, Penalty, Region
 from .lanczos_method import LanczosMethod, Spaces
-from .problem import OPTIONS, Quadratic, ball
+from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .steihaug import truncated
 
 
@@ -68,14 +68,17 @@ def gltr(
     >>> print(result.status, round(result.objective, 6))
     hard_case -2.25
     """
-    given, fraction = locals(), options.fraction_opt(fraction_opt)
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    fraction = options.fraction_opt(fraction_opt)
     if not steihaug_toint:
-        return Quadratic(given, ball(radius, equality), True).solve("gltr", LanczosMethod, fraction)
+        problem = Quadratic(H, g, ball(radius, equality), setup, limits, takes_metric=True)
+        return problem.solve("gltr", LanczosMethod, fraction)
     if equality:
         raise ValueError("steihaug_toint may stop inside, so it excludes equality; drop one")
     if fraction != 1:
         raise ValueError("steihaug_toint and fraction_opt are two rules for stopping; drop one")
-    return truncated(given)
+    return truncated(H, g, radius, setup, limits)
 
 
 @documented(FRACTION, *OPTIONS)
@@ -125,7 +128,9 @@ def glrt(
     >>> lstrs.glrt(np.eye(2), [-1.2, -1.6], 1.0).x.round(6)
     array([0.6, 0.8])
     """
-    problem = Quadratic(locals(), Penalty(sigma, p), True)
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    problem = Quadratic(H, g, Penalty(sigma, p), setup, limits, takes_metric=True)
     return problem.solve("glrt", LanczosMethod, options.fraction_opt(fraction_opt))
 
 
@@ -171,10 +176,14 @@ class QuadraticPath:
         seed: Seed = 0,
         workers: int = 1,
     ) -> None:
-        given = locals() | {"g": checks.vector(g, "g").copy()}
-        self._problem = Quadratic(given, Ball(0.0), True)
+        limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+        setup = QuadraticOptions(
+            certify, failure_probability, M, M_inverse, max_vectors, seed, workers
+        )
+        g = checks.vector(g, "g").copy()
+        self._problem = Quadratic(H, g, Ball(0.0), setup, limits, takes_metric=True)
         self._spaces = Spaces(self._problem, reused=True)
-        self._limits = {name: given[name] for name in RUN_OPTIONS}
+        self._limits = limits
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -195,7 +204,10 @@ class QuadraticPath:
         verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ½xᵀHx + gᵀx subject to ‖x‖ ≤ radius; see `lstrs.gltr`."""
-        return self._solve("gltr", ball(radius, equality), locals())
+        limits = self._limits.overridden(
+            rtol, atol, max_products, max_iterations, time_limit, callback, verbose
+        )
+        return self._solve("gltr", ball(radius, equality), fraction_opt, limits)
 
     def glrt(
         self,
@@ -212,11 +224,16 @@ class QuadraticPath:
         verbose: int | Inherit = INHERIT,
     ) -> Result:
         """Minimise ½xᵀHx + gᵀx + σ‖x‖ᵖ/p; see `lstrs.glrt`."""
-        return self._solve("glrt", Penalty(sigma, p), locals())
+        limits = self._limits.overridden(
+            rtol, atol, max_products, max_iterations, time_limit, callback, verbose
+        )
+        return self._solve("glrt", Penalty(sigma, p), fraction_opt, limits)
 
-    def _solve(self, name: str, target: Region, given: dict[str, Any]) -> Result:
-        self._problem.begin(target, Monitor.of(options.overridden(self._limits, given)))
-        fraction = options.fraction_opt(given["fraction_opt"])
+    def _solve(
+        self, name: str, target: Region, fraction_opt: float | None, limits: RunOptions
+    ) -> Result:
+        self._problem.begin(target, limits.monitor())
+        fraction = options.fraction_opt(fraction_opt)
         try:
             return self._problem.solve(name, LanczosMethod, fraction, self._spaces)
         finally:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.monitor import Callback
-from .._core.options import documented
+from .._core.options import RunOptions, documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .bordered.eigensolvers import Arpack, Eigensolver, Tchebyshev
@@ -20,7 +20,7 @@ from .bordered.stopping import Tolerances
 from .bordered.subspace import SubspaceMethod
 from .lanczos_method import LanczosMethod
 from .preconditioner import as_preconditioner
-from .problem import OPTIONS, Quadratic, ball
+from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .restarted import vector_budget
 
 EIGENSOLVERS = ("subspace", "arpack", "tchebyshev", "dense")
@@ -123,7 +123,10 @@ def lstrs(
     >>> result.certified
     True
     """
-    problem, degree = Quadratic(locals(), ball(radius)), checks.count(degree, "degree")
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    problem = Quadratic(H, g, ball(radius), setup, limits)
+    degree = checks.count(degree, "degree")
     if not callable(eigensolver):
         checks.choice(eigensolver, "eigensolver", EIGENSOLVERS)
     if preconditioner is not None and eigensolver != "subspace":

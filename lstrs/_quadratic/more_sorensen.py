@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from .._core.blas import Vector, dot, norm
 from .._core.monitor import Callback
-from .._core.options import documented
+from .._core.options import RunOptions, documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .._krylov.lanczos import Lanczos
 from .._multiplier.pencils import Explicit, Pencil, Solve, definite_solver
 from .._multiplier.secular import solve_secular
-from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, ball
+from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, QuadraticOptions, ball
 
 _PROBE_FROM = 200  # below this order a failed factorisation is cheaper than a Lanczos probe
 
@@ -65,7 +65,9 @@ def more_sorensen(
     >>> round(lstrs.more_sorensen(np.eye(2), [3.0, 4.0], 1.0).multiplier, 6)
     4.0
     """
-    return Quadratic(locals(), ball(radius)).solve("more_sorensen", DirectMethod)
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    return Quadratic(H, g, ball(radius), setup, limits).solve("more_sorensen", DirectMethod)
 
 
 class DirectMethod(QuadraticMethod):

@@ -1,19 +1,22 @@
 """A quadratic problem as every solver sees it: checked, counted, and measured in one way."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import checks, options
 from .._core.blas import ROUNDING, Matrix, Vector, dot
 from .._core.monitor import Monitor
 from .._core.operators import Product, as_symmetric
+from .._core.options import RunOptions
 from .._core.result import Result, Status
 from .._core.run import Evidence, Method, Problem, run
+from .._core.types import Seed, SymmetricLike
 from .._krylov.certificate import Certificate
 from .._krylov.cg import TruncatedCG
 from .._krylov.lanczos import Lanczos
@@ -41,6 +44,18 @@ max_vectors : int, optional
     options.LIMITS,
     options.RESOURCES,
 )
+
+
+class QuadraticOptions(NamedTuple):
+    """The options that hold for every solve with one H and g, as the user gave them."""
+
+    certify: bool
+    failure_probability: float
+    M: SymmetricLike | None
+    M_inverse: SymmetricLike | None
+    max_vectors: int | None
+    seed: Seed
+    workers: int
 
 
 def ball(radius: Any, equality: bool = False) -> Ball:
@@ -89,22 +104,28 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
     """
 
     def __init__(
-        self, given: Mapping[str, Any], target: Region, takes_metric: bool = False
+        self,
+        H: SymmetricLike,
+        g: ArrayLike,
+        target: Region,
+        setup: QuadraticOptions,
+        limits: RunOptions,
+        takes_metric: bool = False,
     ) -> None:
-        self.g = checks.vector(given["g"], "g")
+        self.g = checks.vector(g, "g")
         self.size, self.scale = len(self.g), 0.0
-        self.operator = as_symmetric(given["H"], "H", self.size, workers=given["workers"])
+        self.operator = as_symmetric(H, "H", self.size, workers=setup.workers)
         self.product: Product = self.operator.apply
-        self.begin(target, Monitor.of(given))
-        self.certify, self.wants_interior = bool(given["certify"]), True
+        self.begin(target, limits.monitor())
+        self.certify, self.wants_interior = bool(setup.certify), True
         self.probability = checks.number(
-            given["failure_probability"], "failure_probability", above=0, below=1
+            setup.failure_probability, "failure_probability", above=0, below=1
         )
-        self.max_vectors = options.max_vectors(given["max_vectors"])
-        self._seed = checks.seed(given["seed"])
+        self.max_vectors = options.max_vectors(setup.max_vectors)
+        self._seed = checks.seed(setup.seed)
         self.metric = EUCLIDEAN
         self.substitution: Substitution | None = None
-        self._set_norm(given["M"], given["M_inverse"], takes_metric)
+        self._set_norm(setup.M, setup.M_inverse, takes_metric)
         self.g_norm = self.metric.norm(self.g)
 
     def begin(self, target: Region, monitor: Monitor) -> None:
@@ -149,6 +170,9 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
     def certificate(self) -> Certificate:
         """Made when first needed, as it holds vectors. A method may put in one that stores more."""
         return self.new_certificate(0)
+
+    def drop_certificate(self) -> None:
+        vars(self).pop("certificate", None)
 
     def new_certificate(self, limit: int) -> Certificate:
         return Certificate(self.product, self.size, self.rng, self.probability, limit, self.metric)

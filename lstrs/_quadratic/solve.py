@@ -1,6 +1,6 @@
 """`solve`: one entry point for all quadratic solvers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from inspect import signature
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.monitor import Callback
 from .._core.operators import is_operator
-from .._core.options import documented
+from .._core.options import RunOptions, documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .bordered.dual import maximise_dual
@@ -22,7 +22,7 @@ from .lanczos_method import LanczosMethod
 from .lstrs import by_eigensolver, in_fixed_memory, lstrs
 from .more_sorensen import is_sparse, more_sorensen
 from .preconditioner import as_preconditioner
-from .problem import OPTIONS, Quadratic, ball
+from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .restarted import FEWEST_VECTORS
 from .ssm import SequentialSubspace
 from .steihaug import steihaug
@@ -84,55 +84,54 @@ def solve(
     >>> result.certified, round(result.objective, 6)
     (True, -2.25)
     """
-    given = dict(locals())
-    del given["method"], given["options"]
-    if checks.choice(method, "method", ("auto", *METHODS)) == "auto":
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    if checks.choice(method, "method", ("auto", *_OWN)) == "auto":
         if options.get("preconditioner", "") is None:
             del options["preconditioner"]
-        method = _choose(given, options)
+        method = _choose(H, g, setup, options.keys())
         if method == "gltr" and not options:
-            return _lanczos_first(given)
+            return _lanczos_first(Quadratic(H, g, ball(radius), setup, limits, takes_metric=True))
     for name in options.keys() - _OWN[method]:
         raise TypeError(f"solve() got an unexpected keyword argument {name!r} for {method=}")
-    return METHODS[method](**given, **options)
+    if method in _ON_A_PROBLEM:
+        return _ON_A_PROBLEM[method](Quadratic(H, g, ball(radius), setup, limits), **options)
+    return _PUBLIC[method](H, g, radius, **setup._asdict(), **limits._asdict(), **options)
 
 
-def _choose(given: dict[str, Any], own: dict[str, Any]) -> str:
+def _choose(H: SymmetricLike, g: ArrayLike, setup: QuadraticOptions, own: Set[str]) -> str:
     if own:
-        return "gltr" if own.keys() <= _OWN["gltr"] else "lstrs"
-    size, vectors = len(checks.vector(given["g"], "g")), given["max_vectors"]
-    vectors = vectors if isinstance(vectors, int | np.integer) else np.inf
-    explicit = not is_operator(given["H"]) and given["M_inverse"] is None
+        return "gltr" if own <= _OWN["gltr"] else "lstrs"
+    size = len(checks.vector(g, "g"))
+    vectors = setup.max_vectors if isinstance(setup.max_vectors, int | np.integer) else np.inf
+    explicit = not is_operator(H) and setup.M_inverse is None
     if explicit and size <= min(_DIRECT_UP_TO, vectors):
         return "more_sorensen"
     return "lstrs" if FEWEST_VECTORS <= vectors <= _FEW_VECTORS else "gltr"
 
 
-def _lanczos_first(given: dict[str, Any]) -> Result:
-    problem = Quadratic(given, ball(given["radius"]), True)
+def _lanczos_first(problem: Quadratic) -> Result:
     return problem.solve("gltr", SwitchingMethod if is_sparse(problem) else LanczosMethod)
 
 
-def _ssm(preconditioner: Any = None, **given: Any) -> Result:
-    problem = Quadratic(given, ball(given["radius"]))
+def _ssm(problem: Quadratic, /, preconditioner: Any = None) -> Result:
     precondition = as_preconditioner(preconditioner, problem)
     return in_fixed_memory(problem, "ssm", SequentialSubspace, precondition)
 
 
-def _sdp(recycle: bool = True, **given: Any) -> Result:
-    problem = Quadratic(given, ball(given["radius"]))
+def _sdp(problem: Quadratic, /, recycle: bool = True) -> Result:
     eigensolver = Arpack(arpack_size(problem))
     return by_eigensolver(problem, "sdp", Settings(recycle=recycle), eigensolver, maximise_dual)
 
 
-METHODS: dict[str, Callable[..., Result]] = {
+_PUBLIC: dict[str, Callable[..., Result]] = {
     "gltr": gltr,
     "lstrs": lstrs,
     "more_sorensen": more_sorensen,
     "steihaug": steihaug,
-    "ssm": _ssm,
-    "sdp": _sdp,
 }
+_ON_A_PROBLEM: dict[str, Callable[..., Result]] = {"ssm": _ssm, "sdp": _sdp}
 _OWN = {
-    name: signature(function).parameters.keys() - {"given"} for name, function in METHODS.items()
+    name: signature(function).parameters.keys() - {"problem"}
+    for name, function in (_PUBLIC | _ON_A_PROBLEM).items()
 }

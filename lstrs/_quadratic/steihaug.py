@@ -1,16 +1,15 @@
 """Truncated conjugate gradients as a solver."""
 
 import math
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._core.blas import dot
 from .._core.monitor import Callback
-from .._core.options import documented
+from .._core.options import RunOptions, documented
 from .._core.result import Result, Status
 from .._core.types import Seed, SymmetricLike
-from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, ball
+from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, QuadraticOptions, ball
 
 
 @documented(*OPTIONS)
@@ -59,11 +58,16 @@ def steihaug(
     >>> lstrs.steihaug(np.eye(2), [3.0, 4.0], 1.0).x
     array([-0.6, -0.8])
     """
-    return truncated(locals())
+    limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
+    setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    return truncated(H, g, radius, setup, limits)
 
 
-def truncated(given: dict[str, Any]) -> Result:
-    problem = Quadratic(given | {"certify": False}, ball(given["radius"]), True)
+def truncated(
+    H: SymmetricLike, g: ArrayLike, radius: float, setup: QuadraticOptions, limits: RunOptions
+) -> Result:
+    setup = setup._replace(certify=False)
+    problem = Quadratic(H, g, ball(radius), setup, limits, takes_metric=True)
     return problem.solve("steihaug", _Steihaug)
 
 

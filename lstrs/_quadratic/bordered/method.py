@@ -62,23 +62,26 @@ class BorderedMethod(QuadraticMethod):
         return self._candidate(outcome, exact=isinstance(spectrum, Dense))
 
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
-        spectrum, hope, self._trusted = self._source, not self._trusted, True
+        spectrum, can_improve = self._source, not self._trusted
+        self._trusted = True
         if evidence.uphill and evidence.candidate.status.success:
             self.problem.tighten(evidence)
-            hope = True
+            can_improve = True
         if isinstance(spectrum, Inexact) and status is Status.UNCERTIFIED:
-            if (misses := self._misses) == _MISSES:
+            if self._misses == _MISSES:
                 raise Interrupted(Status.EIGENSOLVER_FAILED)
             if isinstance(spectrum.adaptive, Schedule):
                 spectrum.adaptive = True
-            certificate, hope, self._misses = self.problem.certificate, True, misses + 1
+            certificate, can_improve = self.problem.certificate, True
+            self._misses += 1
             self._rayleigh, spectrum.hint = certificate.ritz.value, certificate.eigenvector()
         elif isinstance(spectrum, Inexact):
-            hope, spectrum.adaptive = hope or bool(spectrum.adaptive), False
+            can_improve = can_improve or bool(spectrum.adaptive)
+            spectrum.adaptive = False
             if self._outer is not None:  # the eigensolver may have found it too late
                 spectrum.hint = self._outer.u
         self._delta_upper, self._outer = self._rayleigh / self.units.curvature, None
-        return hope
+        return can_improve
 
     def _spectrum(self) -> tuple[Spectrum, float]:
         """The source of pairs, and a Rayleigh quotient of H."""

@@ -71,8 +71,8 @@ class RecycledMethod(SubspaceMethod):
         if isinstance(eigensolver, Arpack):
             eigensolver = replace(eigensolver, size=self._cycle_size(size, goal))
             tolerance = _ONE_CYCLE
-        found, added = unit_vectors(eigensolver(B, self._pairs, start, tolerance), B), False
-        for vector in found[: space.capacity - space.size]:
+        vectors, added = unit_vectors(eigensolver(B, self._pairs, start, tolerance), B), False
+        for vector in vectors[: space.capacity - space.size]:
             added |= space.add(vector[1:], least=ROUNDING)
         self._idle = 0 if added else self._idle + 1
         if self._idle == _IDLE_CALLS:
@@ -85,9 +85,9 @@ class RecycledMethod(SubspaceMethod):
 
     def _cycle_size(self, residual: float, goal: float) -> int:
         """A full cycle, or what the last one's rate says is left to do."""
-        (before, spent), size = self._last, self._cycle
+        (before, last_size), size = self._last, self._cycle
         if 0 < goal < residual < before / 2 < math.inf:
-            wanted = spent * math.log(residual / goal) / math.log(before / residual)
+            wanted = last_size * math.log(residual / goal) / math.log(before / residual)
             size = min(max(math.ceil(wanted) + 1, _SHORTEST_CYCLE), size)
         self._last = residual, size
         return size

@@ -48,11 +48,11 @@ class SubspaceMethod(RestartedMethod):
 
     def minimise(self) -> Projected:
         """The user's tolerances may end the run, but a loose answer would misdirect the space."""
-        found = self._iterate(self.scaled.settings.tolerances)
-        y, mu, _, _, excess = found
+        solution = self._iterate(self.scaled.settings.tolerances)
+        y, mu, _, _, excess = solution
         if excess and norm(self.space.residual(y, mu)) > math.hypot(self.goal(y, mu), excess):
-            return found if self.scaled.settings.tolerances == _TIGHT else self._iterate(_TIGHT)
-        return found
+            return solution if self.scaled.settings.tolerances == _TIGHT else self._iterate(_TIGHT)
+        return solution
 
     def _iterate(self, tolerances: Tolerances) -> Projected:
         scaled, units, space = self.scaled, self.scaled.units, self.space
