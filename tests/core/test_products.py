@@ -164,16 +164,6 @@ def test_a_function_keeps_what_it_still_refers_to(output):
         assert kept.tolist() == [0, 1, 2] and (v == 1).all()
 
 
-def test_a_fresh_product_is_not_copied():
-    places = []
-
-    def function(v):
-        places.append((out := 2 * v).ctypes.data)
-        return out
-
-    assert as_symmetric(function, "H", 3).apply(np.ones(3)).ctypes.data == places[0]
-
-
 def test_a_toeplitz_product_shares_no_memory_with_earlier_ones_or_its_copy():
     column, row = np.random.default_rng(0).standard_normal((2, 900))
     A = scipy.linalg.toeplitz(column, row[:800])

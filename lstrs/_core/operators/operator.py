@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from sys import getrefcount
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,19 +187,15 @@ def _called(
 ) -> tuple[Vector, float]:
     """The checked product of a user's function, and the precision in which that came.
 
-    A function may change its argument or reuse its output, so both are copied. But an output that
-    nothing else refers to is as good as a copy, which is how NumPy reuses its own temporaries.
+    A function may change its argument or reuse its output, so both are copied.
     """
-    value, unshared = function(v.copy()), object()
-    alone = getrefcount(value) == getrefcount(unshared)
-    private = alone and type(value) is np.ndarray and value.flags.owndata and value.flags.carray
-    return checked_product(value, name, size, private), checks.precision(value)
+    value = function(v.copy())
+    return checked_product(value, name, size), checks.precision(value)
 
 
-def checked_product(value: Any, name: str, size: int, private: bool = False) -> Vector:
-    """What a user's product returned, in float64. It is copied unless it is `private`."""
-    out = checks.numeric_array(value, f"the product with {name}", "real numbers")
-    out = out.ravel() if private else out.flatten()
+def checked_product(value: Any, name: str, size: int) -> Vector:
+    """What a user's product returned, as a new flat array of float64."""
+    out = checks.numeric_array(value, f"the product with {name}", "real numbers").flatten()
     if out.dtype.kind == "c":
         raise TypeError(
             f"the product with {name} is complex, but the problem is real; for tikhonov, lstr, "
