@@ -8,12 +8,14 @@ import scipy.sparse as sp
 from scipy.linalg import lapack, lu_solve
 
 from .. import checks
-from ..blas import EPS, Vector
+from ..blas import Vector
 from . import matrices
 from .factors import SparseLU
 from .operator import Operator, as_operator, is_operator, is_pair
 
 _SINGULAR = "scaling is singular to working precision; for a seminorm use tikhonov with L"
+# Well above what rounding leaves of a zero pivot, as a share of the terms that cancelled in it.
+_CANCELLED = 1e-12
 
 
 def as_weights(value: Any, rows: int) -> Operator | None:
@@ -86,12 +88,14 @@ def _inverse(S: Any) -> Operator:
             sparse = SparseLU(S.tocsc())
         except RuntimeError:
             raise ValueError(_SINGULAR) from None
-        pivots, solve = sparse.factors.U.diagonal(), sparse.solve
-        transposed = sparse.solve_transposed
+        lower, upper = sparse.factors.L, sparse.factors.U
+        solve, transposed = sparse.solve, sparse.solve_transposed
     else:
         lu, order, _ = lapack.dgetrf(S)
-        pivots, solve = lu.diagonal(), partial(lu_solve, (lu, order), check_finite=False)
+        lower, upper = np.tril(lu, -1) + np.eye(len(lu)), np.triu(lu)
+        solve = partial(lu_solve, (lu, order), check_finite=False)
         transposed = partial(solve, trans=1)
-    if abs(pivots).min() <= EPS * abs(pivots).max():
+    terms = abs(sp.csr_array(lower).multiply(upper.T) if sp.issparse(S) else lower * upper.T)
+    if (abs(upper.diagonal()) <= _CANCELLED * terms.sum(axis=1)).any():
         raise ValueError(_SINGULAR)
     return Operator("scaling", S.shape, solve, transposed)

@@ -16,6 +16,7 @@ from .model import Model, Stepper, find_shift
 
 _SMALL_SVD = 4000  # up to this m·n², an SVD costs less than the attempt to avoid it
 _MAX_CONDITION = 1e10  # of AᵀA, if it is to be factored in place of A
+_SVD_ROUNDING = 64  # LAPACK may leave a zero singular value at 15 ε of the largest, however few
 _MAX_ENTRIES = 1e8  # in the factors that "auto" may choose to form
 
 
@@ -68,7 +69,7 @@ def _dense_pencil(A: Matrix, model: Model) -> tuple[Pencil, Vector, Matrix | Non
         if _well_conditioned(pencil, n):
             return pencil, model.g, None
     U, s, Vt = svd(A)
-    if s[-1] <= (noise := EPS * len(s) * s[0]):
+    if s[-1] <= (noise := EPS * (_SVD_ROUNDING + len(s)) * s[0]):
         U, s, Vt = U[:, s > noise], s[s > noise], Vt[s > noise]
     return Diagonal(s * s, float(s[0]) ** 2), s * model.f.dot(U), Vt.T
 
