@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core.blas import EPS, ROUNDING, Vector, axpy, dot, norm
 from .._core.monitor import Interrupted
 from .._core.result import Status
 from .._core.run import Method
@@ -23,6 +23,7 @@ from .._multiplier.sphere import step_to_sphere
 from .problem import Expansion, LeastSquares, LinearEvidence
 
 _STEADY = 1e-9  # a drift that leaves μ as it is
+_GAP = 1e3  # a fall in α from one step to the next that no smoothly decaying spectrum gives
 
 
 class _Carried(NamedTuple):
@@ -43,6 +44,7 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
         self._carried: _Carried | None = None
         self._margin = 1.0  # shrinks when the true residual lags behind the recurrence
         self._residual = math.inf  # at the last attempt
+        self._huge = 0  # the steps before the last gap in the spectrum
         # Without orthogonality an ill-conditioned problem takes many times its rank.
         self.monitor.cap_iterations(2000 + 50 * min(len(problem.b), problem.columns))
 
@@ -105,11 +107,19 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
             yield from process.extend()
         self.k = k = k + 1
         self._lsqr.advance(process.betas[k], process.alphas[k])
+        if _GAP * process.alphas[k] < process.alphas[k - 1] and self._above_rounding():
+            self._note_gap()
         if self._carried:
             x, w = self._carried
             w *= -self._lsqr.turn
             axpy(1.0, v, w)
             axpy(self._lsqr.step, w, x)
+
+    def _note_gap(self) -> None:
+        """The same gap again is only a huge singular value that lost orthogonality brought back."""
+        alphas = self.process.alphas
+        if _GAP * alphas[self.k] < alphas[self._huge]:
+            self._huge = self.k
 
     def _pick_up(self) -> Steps[_Carried]:
         """LSQR's two vectors from the stored basis, at the step where that fills up."""
@@ -164,12 +174,27 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
         kkt = lsqr.kkt / self._margin
         if kkt <= self.problem.absolute or self._at_rounding_level():
             return True
-        if kkt > rtol:
+        if kkt > rtol or (self._huge and not self._converged_below_gap(kkt)):
             return False
         alpha, beta = self.process.alphas[0], self.process.betas[0]
         share, reach = lsqr.misfit / beta, max(alpha * (lsqr.x_norm / beta), 1.0)
         damping = math.sqrt(lsqr.multiplier) / alpha
         return share <= rtol or kkt <= max(rtol * share / reach, damping * math.sqrt(rtol * share))
+
+    def _converged_below_gap(self, kkt: float) -> bool:
+        """The test on the scale of the other singular values, since the huge ones make up ‖Aᵀb‖."""
+        lsqr, alphas = self._lsqr, self.process.alphas
+        curvature = (alphas[self._huge] / alphas[0]) ** 2 + lsqr.multiplier / alphas[0] / alphas[0]
+        reference = curvature * alphas[0] * (lsqr.x_norm / self.process.betas[0])
+        if kkt <= self.monitor.rtol * reference:
+            return True
+        return not lsqr.multiplier and not self._above_rounding()  # undamped, noise would swamp x
+
+    def _above_rounding(self) -> bool:
+        """Whether what is left to fit is real by a wide margin, however a library rounds."""
+        lsqr, process = self._lsqr, self.process
+        share = lsqr.misfit / process.betas[0]
+        return share > 4 * EPS and lsqr.kkt > ROUNDING * share * process.gain / process.alphas[0]
 
     def _at_rounding_level(self) -> bool:
         """Whether further steps would fit rounding errors, as in the null space of A."""
@@ -216,7 +241,8 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
             x = yield from self.process.combine(y)
         if (length := norm(x)) > radius or on_boundary:
             x, y = x * (radius / length), y * (radius / length)
-        return Expansion(x, mu, status or self.objective.status(mu), y, point.B)
+        huge = 0 if status else self._huge
+        return Expansion(x, mu, status or self.objective.status(mu), y, point.B, huge)
 
     def _slide(self, y: Vector, point: Damped) -> Steps[tuple[Vector, Vector, float]]:
         """Vy, y and μ, moved along the tangent of the path x(μ) to the boundary.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import checks, options
-from .._core.blas import EPS, Vector, axpy, norm
-from .._core.monitor import Monitor
+from .._core.blas import EPS, Vector, axpy, dot, norm
+from .._core.monitor import Interrupted, Monitor
 from .._core.operators import Operator
 from .._core.operators.adjoint import AdjointTest
 from .._core.operators.weights import as_unscaling, as_weights
@@ -19,6 +19,9 @@ from .._core.types import MatrixLike, OperatorLike, Seed
 from .._krylov.golub_kahan import Check, GolubKahan, Request, Steps
 from .._multiplier.bidiagonal import Bidiagonal
 from .objectives import LinearObjective, PlainMisfit
+
+_NOISE = 64 * EPS  # of a product, beside the size of its terms
+_VISIBLE = 1e-4  # the least relative error in x for which a small gradient is overruled
 
 
 class LinearOptions(NamedTuple):
@@ -34,13 +37,17 @@ class LinearOptions(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """A candidate x = Vy, whose multiplier is about the one given. Without B, x is zero."""
+    """A candidate x = Vy, whose multiplier is about the one given. Without B, x is zero.
+
+    The first `huge` vectors of V belong to singular values far above the rest.
+    """
 
     x: Vector
     multiplier: float
     status: Status
     y: Vector = np.zeros(0)
     B: Bidiagonal | None = None
+    huge: int = 0
 
 
 @dataclass(kw_only=True)
@@ -130,17 +137,18 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
         have agreed to rounding, a later solve on an orthogonal basis takes the free one, provided
         that rounding is far below its tolerance.
         """
-        (x, estimate, _, y, B), monitor, objective = candidate, self.monitor, self.objective
+        (x, estimate, _, y, B, huge), monitor, objective = candidate, self.monitor, self.objective
         if B is None:
             return self._at_origin(x)
         x_norm, scale, gain = norm(x), B.b_norm, self.process.gain
         alpha, rtol = float(B.alphas[0]), monitor.rtol
-        noise = 64 * EPS * (gain / alpha) * (1 + gain * (x_norm / scale))  # in the residual itself
+        noise = _NOISE * (gain / alpha) * (1 + gain * (x_norm / scale))  # in the residual itself
 
         def judge(misfit: float, gradient: Vector, z: Vector) -> LinearEvidence:
             """`gradient` is Aᵀ(Ax − b)/‖b‖ and z is x, in the same orthonormal coordinates."""
             mu = objective.multiplier(estimate, x_norm, misfit)
             fits = isinstance(objective, PlainMisfit) and misfit <= max(rtol, EPS) * scale
+            fits = fits and not huge  # a huge datum makes any misfit look small
             if fits and not objective.target.floor and norm(gradient) <= max(rtol, noise) * alpha:
                 mu = 0.0  # the penalty is exact
             axpy(mu / scale, z, gradient)
@@ -149,6 +157,14 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
             figures: Any = {"multiplier": mu, "x_norm": x_norm, "misfit": misfit}
             return LinearEvidence(residual=kkt, allowed=allowed, fault=fault, x=x, **figures)
 
+        if huge and monitor.remaining >= 3:
+            misfit, gradient = yield from self._evaluate(x)
+            evidence = judge(misfit, gradient, x)  # which adds μx to the gradient
+            if (yield from self._hides_an_error(evidence, gradient, huge)):
+                evidence.allowed = 0.0
+            return evidence
+        if huge:
+            raise Interrupted(Status.PRODUCT_LIMIT)
         if not self._reused and monitor.remaining >= 2:
             return judge(*(yield from self._evaluate(x)), x)
         predicted = judge(*self._predict(y, B), np.append(y, 0.0))
@@ -163,6 +179,23 @@ class LeastSquares(Problem[Expansion, LinearEvidence, Result]):
             and abs(measured.misfit - predicted.misfit) <= noise * scale
         )
         return measured
+
+    def _hides_an_error(self, evidence: LinearEvidence, gradient: Vector, huge: int) -> Steps[bool]:
+        """Whether a step of steepest descent, clear of the huge directions, would still move x.
+
+        Those directions make up ‖Aᵀb‖ and the rounding of the gradient, and so hide the others.
+        """
+        basis, b_norm = self.process.basis, self.process.betas[0]
+        d = gradient.copy()
+        if not (length := basis.orthogonalise(d, count=min(huge, basis.size)).length):
+            return False
+        d /= length
+        image = norm((yield Check(d, False)))
+        gain, x_norm, misfit = self.process.gain, evidence.x_norm, evidence.misfit
+        rounding = _NOISE * (gain * misfit + image * (gain * x_norm + b_norm))
+        slope = abs(dot(d, gradient)) * b_norm - max(rounding, self.monitor.atol)
+        curvature = image * image + evidence.multiplier
+        return slope > max(math.sqrt(self.monitor.rtol), _VISIBLE) * curvature * x_norm
 
     def _at_origin(self, x: Vector) -> LinearEvidence:
         process, misfit = self.process, self.process.betas[0]

@@ -34,11 +34,13 @@ def solve_secular(
     *,
     floor: float = -math.inf,
     guess: float = -math.inf,
+    resolution: float = math.inf,
     observe: Callable[[float, Vector], None] | None = None,
 ) -> Root:
     """Minimise ½yᵀHy + gᵀy under `target`, to a residual of rtol·‖g‖ or rounding level.
 
     `floor` keeps the multiplier from going lower, and `guess` is the first one tried.
+    Multipliers are told apart to the rounding of ‖H‖, or of `resolution` if that is less.
     `observe` sees each multiplier that could be factored, with its y.
     """
 
@@ -54,7 +56,7 @@ def solve_secular(
         mu = target.floor
         point = path(mu) or path(mu + 32 * EPS * (pencil.scale + mu or 1.0))
         return Root(point.y, mu, Status.INTERIOR) if point else Root(0 * g, mu, Status.UNBOUNDED)
-    search = _SecularSearch(path, pencil, norm(g), target, rtol, floor)
+    search = _SecularSearch(path, pencil, norm(g), target, rtol, floor, resolution)
     if not 1 / HIGHEST < search.tiny < math.inf:
         return Root(0 * g, 0.0, Status.OUT_OF_RANGE)
     search.run(guess)
@@ -76,12 +78,15 @@ class _SecularSearch(Search[Shifted]):
         target: Region,
         rtol: float,
         floor: float,
+        resolution: float,
     ) -> None:
         self.pencil, self.rtol, self.g_norm = pencil, rtol, g_norm
         self.floor, self.floor_tried = max(floor, target.floor), False
         ceiling = max(target.ceiling(g_norm, pencil.scale), self.floor)
-        self.tiny = 8 * EPS * (ceiling or 1.0)
-        super().__init__(path, target, max(self.floor, -pencil.scale), ceiling + 4 * self.tiny)
+        self.tiny = 8 * EPS * min(ceiling or 1.0, resolution)
+        super().__init__(
+            path, target, max(self.floor, -pencil.scale), ceiling + 32 * EPS * (ceiling or 1.0)
+        )
         self.margin = 0.0  # how far above `low` the pole may be
         self.null: Vector | None = None
         self.inside: Vector | None = None  # the latest feasible y

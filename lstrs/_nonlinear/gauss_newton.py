@@ -21,8 +21,10 @@ from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .residuals import Point, Residuals
 from .scaling import Scaling
 from .steps import BoundedStepper, Model, StepMethod, Stepper
+from .stiff import stiff_step
 
 _FEW_UNKNOWNS = 30  # up to here, accurate steps cost less than the iterations that they save
+_CLEAR_GAIN = 1e-10  # a share of the cost that is well above its rounding
 
 
 class StoppingTolerances(NamedTuple):
@@ -59,6 +61,41 @@ class GaussNewton:
         return max(size, 1e-3 * cauchy) if size else cauchy
 
     def test_point(self) -> Stop | None:
+        return self._confirmed(self._test_point())
+
+    def test_step(self, step: Step, decrease: float) -> Stop | None:
+        return self._confirmed(self._test_step(step, decrease))
+
+    def test_stall(self) -> Stop | None:
+        return self._confirmed(self._test_stall())
+
+    def _confirmed(self, stop: Stop | None) -> Stop | None:
+        """A success stands unless huge rows of J have hidden a step, which is then taken."""
+        if stop is None or not stop.success or not self.point.size:
+            return stop
+        point, box = self.point, self.residuals.box
+        free = np.ones(len(point.x), bool) if box is None else box.interior(point.x)
+        d = stiff_step(point.J, point.f, free)
+        if d is None:
+            return stop
+        xtol = max(self._tolerances.xtol, EPS)
+        # The second term serves a solution at zero, beside which no step is small.
+        if norm(d) <= math.sqrt(xtol) * norm(point.x) + xtol * norm(self._evidence.sizes):
+            return stop
+        if limit := self._evidence.evaluation_limit():
+            return limit
+        x = self.residuals.inside(point.x + d)
+        better = self.residuals.linearise(x, self.residuals(x))
+        if better is None or not self._cost(better) < (1 - _CLEAR_GAIN) * self._cost(point):
+            return stop
+        self._move(better)
+        return None
+
+    def _cost(self, point: Point) -> float:
+        loss = self.residuals.loss
+        return point.size * point.size / 2 if loss is None else loss.cost(point.raw)
+
+    def _test_point(self) -> Stop | None:
         if not self.point.size and self.point.raw.any():  # a loss that is flat at every residual
             return Stop.FLAT if not self.point.columns.any() else Stop.GRADIENT
         if not self.point.size or self._at_singular_root():
@@ -120,7 +157,7 @@ class GaussNewton:
             self._move(point)
         return point is not None
 
-    def test_step(self, step: Step, decrease: float) -> Stop | None:
+    def _test_step(self, step: Step, decrease: float) -> Stop | None:
         if not step.full or math.isnan(decrease):
             return None
         ftol, xtol, _ = self._tolerances
@@ -151,7 +188,7 @@ class GaussNewton:
         # After a steep rise, a shorter step may yet find a gain that the model cannot see.
         return decrease > -1e-6 and step.predicted <= self._evidence.rounding(self.point)
 
-    def test_stall(self) -> Stop | None:
+    def _test_stall(self) -> Stop | None:
         if self._improved or self._tighten() or self._refine() or self._land():
             return None
         point = self.point
@@ -176,8 +213,7 @@ class GaussNewton:
         return None
 
     def state(self) -> OptimizeResult:
-        point, loss = self.point, self.residuals.loss
-        cost = point.size * point.size / 2 if loss is None else loss.cost(point.raw)
+        point, cost = self.point, self._cost(self.point)
         counts = {"nfev": self.residuals.nfev, "njev": self.residuals.njev}
         return OptimizeResult(x=point.x.copy(), cost=cost, fun=point.raw.copy(), **counts)
 

@@ -2,6 +2,8 @@
 
 One factorisation of H + σI, applied to each residual, then extends the search space, as in
 GALAHAD's TREK. Its positive pivots also show that H + μI is positive definite for every μ ≥ σ.
+
+A dense H is factored too, but only if huge entries keep Lanczos from resolving the other rows.
 """
 
 import math
@@ -15,7 +17,7 @@ from .._core.result import Status
 from .._multiplier.fill import estimate_fill
 from .._multiplier.pencils import Pencil, Solve
 from .lanczos_method import LanczosMethod
-from .more_sorensen import DirectMethod, pencil_of
+from .more_sorensen import DirectMethod, is_sparse, pencil_of
 from .problem import Candidate, Quadratic, QuadraticEvidence
 from .restarted import RestartedMethod
 
@@ -25,6 +27,7 @@ _HORIZON = 32  # how many times its own length a run's rate is trusted for
 _FACTORISATIONS = 2  # that a solve usually takes
 _SOLVES = 15  # with one factorisation, which cost about as much as another
 _MOST_SHIFTS, _VECTORS = 8, 40
+_LARGEST_DENSE = 5000  # the order at which one Cholesky factorisation takes about a second
 # SuperLU's time for a multiplication and for an entry of the factor, measured in entries of a
 # sparse product; and its bytes for such an entry, in L, U and their copies.
 _PER_MULTIPLICATION, _PER_ENTRY, _BYTES = 0.5, 70, 48
@@ -37,21 +40,21 @@ class _TooSlow(Exception):
 class SwitchingMethod(LanczosMethod):
     def __init__(self, problem: Quadratic) -> None:
         super().__init__(problem)
-        self._next_look = _FIRST_LOOK
-        self._successor: FactoredMethod | None = None
+        self._next_look = _FIRST_LOOK if is_sparse(problem) else math.inf
+        self._successor: FactoredMethod | DirectMethod | None = None
 
     def propose(self) -> Candidate:
-        if self._successor is None:
-            try:
-                return super().propose()
-            except _TooSlow:
-                self._successor = FactoredMethod(self.problem, super().salvage())
-                self.suffix = "+factorisation"
-                self._release_bases()
-        return self._successor.propose()
+        if self._successor:
+            return self._successor.propose()
+        try:
+            return super().propose()
+        except _TooSlow:
+            self._switch(FactoredMethod(self.problem, super().salvage()))
+        return self.propose()
 
-    def _release_bases(self) -> None:
+    def _switch(self, successor: "FactoredMethod | DirectMethod") -> None:
         """The factors need the memory of both Lanczos runs."""
+        self._successor, self.suffix = successor, "+factorisation"
         del self.lanczos, self.spaces, self.certificate
         vars(self).pop("forecast", None)  # which a run that was solved at once never made
         self.problem.drop_certificate()
@@ -59,7 +62,17 @@ class SwitchingMethod(LanczosMethod):
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
         if self._successor:
             return self._successor.retry(evidence, status)
+        if evidence.hidden and self._can_factor():
+            self._switch(DirectMethod(self.problem))
+            return True
         return super().retry(evidence, status)
+
+    def _can_factor(self) -> bool:
+        problem = self.problem
+        if is_sparse(problem):
+            return self._price < math.inf
+        vectors = math.inf if problem.max_vectors is None else problem.max_vectors
+        return problem.size <= min(_LARGEST_DENSE, vectors)
 
     def salvage(self) -> Candidate:
         return self._successor.salvage() if self._successor else super().salvage()

@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike
 from .._core.blas import Vector, dot, norm
 from .._core.monitor import Callback
 from .._core.options import RunOptions, documented
-from .._core.result import Result
+from .._core.result import Result, Status
 from .._core.types import Seed, SymmetricLike
 from .._krylov.lanczos import Lanczos
 from .._multiplier.pencils import Explicit, Pencil, Solve, definite_solver
 from .._multiplier.secular import solve_secular
-from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, QuadraticOptions, ball
+from .problem import (
+    OPTIONS,
+    Candidate,
+    Quadratic,
+    QuadraticEvidence,
+    QuadraticMethod,
+    QuadraticOptions,
+    ball,
+)
 
 _PROBE_FROM = 200  # below this order a failed factorisation is cheaper than a Lanczos probe
 
@@ -73,15 +81,28 @@ def more_sorensen(
 class DirectMethod(QuadraticMethod):
     def __init__(self, problem: Quadratic) -> None:
         self._problem, self._best = problem, (0.0, problem.origin().x)
+        self._resolution = math.inf
 
     def propose(self) -> Candidate:
         problem, pencil = self._problem, pencil_of(self._problem)
         problem.scale, monitor = pencil.scale, problem.monitor
         rtol = min(max(monitor.rtol, monitor.atol / (problem.g_norm or math.inf)), 1.0) / 10
         x, mu, status = solve_secular(
-            pencil, problem.g, problem.target, rtol, observe=self._observe
+            pencil,
+            problem.g,
+            problem.target,
+            rtol,
+            resolution=self._resolution,
+            observe=self._observe,
         )
         return Candidate(x, mu, status, lowest=-mu)
+
+    def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
+        """Beside huge rows, a factorisation resolves μ far below the rounding of ‖H‖."""
+        if not evidence.hidden or self._resolution < math.inf:
+            return False
+        self._resolution = self._problem.g_norm / evidence.length or evidence.multiplier
+        return True
 
     def salvage(self) -> Candidate:
         problem = self._problem

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, options
-from .._core.blas import ROUNDING, Matrix, Vector, dot
+from .._core.blas import ROUNDING, Matrix, Vector, dot, norm
 from .._core.monitor import Monitor
 from .._core.operators import Product, as_symmetric
 from .._core.options import RunOptions
@@ -26,6 +26,8 @@ from .._multiplier.targets import Ball, Penalty, Region
 from .ellipsoid import Substitution, substitution
 
 _LONGEST = 1e140  # beyond this ‖x‖² and the objective are about to overflow
+_HARMLESS = 1e-4  # a residual below this share of ‖g‖ + μ‖x‖ may pass as rounding in any row
+_ROW_PROBES = 3  # so that chance cancellation in a row hardly ever makes it look small
 
 OPTIONS = (
     """
@@ -90,6 +92,7 @@ class QuadraticEvidence(Evidence):
     multiplier: float
     length: float
     objective: float
+    hidden: bool = False  # the residual is small only beside the largest rows of H
 
 
 QuadraticMethod = Method[Candidate, QuadraticEvidence]
@@ -123,7 +126,7 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         )
         self.max_vectors = options.max_vectors(setup.max_vectors)
         self._seed = checks.seed(setup.seed)
-        self.metric = EUCLIDEAN
+        self.metric, self._rows = EUCLIDEAN, np.zeros(0)
         self.substitution: Substitution | None = None
         self._set_norm(setup.M, setup.M_inverse, takes_metric)
         self.g_norm = self.metric.norm(self.g)
@@ -238,12 +241,18 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         if isinstance(self.target, Penalty):
             rise += self.target.weight(length) * length / self.target.p
         noise = ROUNDING * (self.scale * length + self.g_norm)
-        residual = 0.0
+        residual, allowed, hidden = 0.0, 0.0, False
         if mu < math.inf:
             r = np.multiply(mu, candidate.x, unit)
             r += Hx
             r += self.g
-            residual = self.metric.norm(r)
+            residual, allowed = self.metric.norm(r), self.tolerance(mu, length)
+            plain = max(
+                self.tolerance(mu, length, 0.0), _HARMLESS * (self.g_norm + abs(mu) * length)
+            )
+            if plain < residual <= allowed and candidate.status.success:
+                hidden = self._beyond_rounding(r, x) > plain
+                allowed = plain if hidden else allowed
         fault = None
         if not (length < 0.99 * _LONGEST and math.isfinite(residual)):
             fault = Status.OUT_OF_RANGE
@@ -251,7 +260,8 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
             fault = Status.UNBOUNDED  # only rounding hid this ray of endless descent
         return QuadraticEvidence(
             residual=residual,
-            allowed=self.tolerance(mu, length) if mu < math.inf else 0.0,
+            allowed=allowed,
+            hidden=hidden,
             leeway=candidate.leeway,
             uphill=rise > noise and self.target.floor > -math.inf,
             fault=fault,
@@ -261,6 +271,18 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
             length=length,
             objective=rise * length + 0.0,
         )
+
+    def _beyond_rounding(self, r: Vector, x: Vector) -> float:
+        """The part of the residual r that the size of its own rows of H does not explain.
+
+        Measured against ‖H‖, one huge entry would excuse any residual in all the other rows.
+        """
+        if not len(self._rows):
+            if self.monitor.remaining < _ROW_PROBES:
+                return math.inf
+            probes = checks.generator(self._seed).standard_normal((_ROW_PROBES, self.size))
+            self._rows = np.abs([self.product(z) for z in probes]).max(axis=0)
+        return self.metric.norm(np.maximum(np.abs(r) - ROUNDING * norm(x) * self._rows, 0.0))
 
     def is_global(self, evidence: QuadraticEvidence) -> bool | None:
         mu, candidate = evidence.multiplier, evidence.candidate

@@ -111,7 +111,8 @@ def _choose(H: SymmetricLike, g: ArrayLike, setup: QuadraticOptions, own: Set[st
 
 
 def _lanczos_first(problem: Quadratic) -> Result:
-    return problem.solve("gltr", SwitchingMethod if is_sparse(problem) else LanczosMethod)
+    dense = isinstance(problem.matrix, np.ndarray) and problem.metric.inverse is None
+    return problem.solve("gltr", SwitchingMethod if dense or is_sparse(problem) else LanczosMethod)
 
 
 def _ssm(problem: Quadratic, /, preconditioner: Any = None) -> Result:
