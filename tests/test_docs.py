@@ -42,6 +42,8 @@ def test_python_blocks_run(page):
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_examples_draw_a_picture(example, monkeypatch):
+    if example.name == "dask_cluster.py":
+        pytest.importorskip("distributed")
     monkeypatch.setattr(sys, "argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     assert plt.gcf().axes
