@@ -45,6 +45,7 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
         self._margin = 1.0  # shrinks when the true residual lags behind the recurrence
         self._residual = math.inf  # at the last attempt
         self._huge = 0  # the steps before the last gap in the spectrum
+        self._least_alpha = math.inf
         # Without orthogonality an ill-conditioned problem takes many times its rank.
         self.monitor.cap_iterations(2000 + 50 * min(len(problem.b), problem.columns))
 
@@ -107,19 +108,15 @@ class GolubKahanMethod(Method[Expansion, LinearEvidence]):
             yield from process.extend()
         self.k = k = k + 1
         self._lsqr.advance(process.betas[k], process.alphas[k])
-        if _GAP * process.alphas[k] < process.alphas[k - 1] and self._above_rounding():
-            self._note_gap()
+        # Against the least α so far, since lost orthogonality brings large ones back.
+        self._least_alpha = min(self._least_alpha, process.alphas[k - 1])
+        if _GAP * process.alphas[k] < self._least_alpha and self._above_rounding():
+            self._huge = k
         if self._carried:
             x, w = self._carried
             w *= -self._lsqr.turn
             axpy(1.0, v, w)
             axpy(self._lsqr.step, w, x)
-
-    def _note_gap(self) -> None:
-        """The same gap again is only a huge singular value that lost orthogonality brought back."""
-        alphas = self.process.alphas
-        if _GAP * alphas[self.k] < alphas[self._huge]:
-            self._huge = self.k
 
     def _pick_up(self) -> Steps[_Carried]:
         """LSQR's two vectors from the stored basis, at the step where that fills up."""
