@@ -54,7 +54,7 @@ def read_mat(stream: IO[bytes], name: str | None) -> Any:
     return found[_pick([*file.arrays, *found], name)]
 
 
-def read_hdf5(stream: IO[bytes], name: str | None) -> Any:
+def read_hdf5(stream: IO[bytes], name: str | None, allow_gaps: bool) -> Any:
     """As `read_mat`. Groups are structures, and their members follow a dot or a slash."""
     try:
         import h5py
@@ -70,9 +70,9 @@ def read_hdf5(stream: IO[bytes], name: str | None) -> Any:
         outermost = [path for path in found if len(path) == 1]
         paths = outermost if name is None and outermost else list(found)
         if name and (path := tuple(name.strip("/").split("/"))) in found:
-            return hdf5.values(found[path])
+            return hdf5.values(found[path], allow_gaps)
         names = [".".join(path) for path in paths]
-        return hdf5.values(found[paths[names.index(_pick(names, name))]])
+        return hdf5.values(found[paths[names.index(_pick(names, name))]], allow_gaps)
 
 
 def _pick(names: Collection[str], name: str | None) -> str:

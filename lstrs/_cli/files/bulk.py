@@ -1,5 +1,9 @@
-"""Large tables. The first block of lines decides the layout, and NumPy reads the others one by
-one, so the text is never held whole. A block that NumPy refuses gets the careful reader."""
+"""Large tables, whose text is never held whole.
+
+Nothing is decided here. `find_layout` is shown the two ends of the table, and NumPy reads the
+blocks between them. That is sound if those blocks hold only more rows of the same kind, from
+which `find_layout` would learn nothing. If they hold anything else, it must see the whole text.
+"""
 
 import io
 from collections.abc import Iterator
@@ -10,81 +14,144 @@ from typing import IO
 import numpy as np
 
 from ..._core.blas import Matrix
-from .column import ROW_NUMBERS
-from .framing import without_footer
+from .framing import ROW_NUMBERS
 from .limits import require_dense
-from .rows import Hints, lines_and_comments, require_rectangle, split_rows
-from .spelling import plain
-from .table import NO_INTEGERS, Layout, convert, decimal_mark, find_layout, note_odd_row
+from .rows import LONGEST_QUOTE, Hints, lines_and_comments, require_rectangle, split_rows
+from .separator import NO_INTEGERS, mark_of_one_column
+from .spelling import is_entry, plain
+from .table import Layout, convert, decimal_mark, find_layout, require_size
 
 _BLOCK = 2**15  # characters
 _LINES = 8  # in the first block at least, however wide the table
 
 
 def read_bulk(stream: IO[bytes], encoding: str, hints: Hints) -> Matrix | None:
-    """The table, or None if it is small or departs from the layout of its first lines.
-
-    Then the careful reader must see all of it, to find another layout or to name the fault.
-    """
+    """What `parse_table` gives, or None if the table is small, faulty or not of one kind."""
     size = stream.seek(0, io.SEEK_END)
     if size < 4 * _BLOCK:
         return None
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, newline="\n")
     notes: list[str] = []
-    values = bytearray()  # it grows in place, where joining arrays would double the memory
     try:
-        for part in _parts(text, size, replace(hints, note=notes.append, length=None)):
-            if ROW_NUMBERS in notes:  # only the whole column can show this
-                return None
-            values += part.tobytes()
+        table = _read(_blocks(text), size, replace(hints, note=notes.append))
     except ValueError:
         return None
     finally:
         text.detach()
-    table = np.frombuffer(values).reshape(-1, part.shape[1])
-    if hints.length not in (None, table.size):
-        return None
-    for note in dict.fromkeys(notes):
+    for note in notes:
         hints.note(note)
     return table
 
 
-def _parts(text: io.TextIOWrapper, size: int, hints: Hints) -> Iterator[Matrix]:
-    def block(lines: int = 1) -> str:
-        return plain(text.read(_BLOCK) + "".join(text.readline() for _ in range(lines)))
+def _blocks(text: io.TextIOWrapper) -> Iterator[str]:
+    """Whole lines, and whole quoted cells."""
+    lines = _LINES
+    while block := text.read(_BLOCK):
+        block += "".join(text.readline() for _ in range(lines))
+        quotes = block.count('"') if '"' in block else 0
+        for _ in range(LONGEST_QUOTE if quotes % 2 else 0):
+            block += (line := text.readline())
+            if (quotes := quotes + line.count('"')) % 2 == 0:
+                break
+        if lines == 1 and "\0" in block:
+            raise ValueError("only the whole text shows whether NUL bytes are padding")
+        yield plain(block)
+        lines = 1
 
-    head = block(_LINES)
-    layout, line = find_layout(head, hints), head.count("\n") + 1
-    if layout.rows[-1].line < max(lines_and_comments(head)[0]):
-        raise ValueError("what looks like a footer is followed by more")
+
+def _read(blocks: Iterator[str], size: int, hints: Hints) -> Matrix:
+    head, notes = next(blocks, ""), list[str]()
+    lines, comments = lines_and_comments(head)
+    draft = replace(hints, note=notes.append, length=None)
+    layout = find_layout(lines, comments, draft)
+    if ROW_NUMBERS in notes:
+        raise ValueError("only the whole column shows that it counts the rows")
     first = convert(layout, hints)
     require_dense((len(first) * size // len(head), first.shape[1]))
-    yield first
-    record = _record(layout)
-    may_be_one_column = layout.separator == "," and "." not in head
-    # The last two blocks, which hold any footer, are read with care.
-    current, following = block(), block()
-    while ahead := block():
-        if may_be_one_column and first.shape[1] == 2 and NO_INTEGERS.search(current):
-            raise ValueError("the comma may be a decimal mark")
-        lines = _for_numpy(current, layout).split("\n")
-        part = _quickly(lines, layout, record) if _is_plain(current, layout) else None
-        yield _carefully(current, line, layout, hints) if part is None else part
-        current, following, line = following, ahead, line + len(lines) - 1
-    yield _carefully(current + following, line, layout, hints, is_last=True)
+    values = bytearray(first.tobytes())  # it grows in place, where joining would double the memory
+    middle, line = _Middle(layout, lines, draft), head.count("\n") + 1
+    current, following = next(blocks, ""), next(blocks, "")
+    for ahead in blocks:
+        part, breaks = middle.read(current)
+        values += part.tobytes()
+        current, following, line = following, ahead, line + breaks
+
+    tail = lines_and_comments(current + following, line)[0]
+    unseen = len(values) // first.itemsize - first.size
+    shorter = replace(hints, length=hints.length and hints.length - unseen)
+    final = find_layout(lines | tail, comments, shorter)
+    start, end = final.rows[: len(first)], final.rows[len(first) :]
+    if final._replace(rows=start) != layout or not end or end[0].line < line:
+        raise ValueError("the end of the table changes the reading of its start")
+    values += convert(final._replace(rows=end), hints).tobytes()
+    table = np.frombuffer(values).reshape(-1, first.shape[1])
+    if hints.length not in (None, table.size):
+        raise ValueError("another reading may have the length that is wanted")
+    require_size(table, final, hints)
+    return table
+
+
+class _Middle:
+    """Reads blocks like the `head` of the table, and raises ValueError at any other."""
+
+    def __init__(self, layout: Layout, head: dict[int, str], hints: Hints) -> None:
+        self._layout, self._hints, self._record = layout, hints, _record(layout)
+        data = [head[row.line] for row in layout.rows]
+        self._may_be_one_column = (
+            layout.separator == ","
+            and not any(map(NO_INTEGERS.search, data))
+            and mark_of_one_column(data, hints)
+        )
+
+    def read(self, block: str) -> tuple[Matrix, int]:
+        """The values, and the number of line breaks."""
+        if self._may_be_one_column and NO_INTEGERS.search(block):
+            raise ValueError("the comma may belong to a number")
+        lines = _for_numpy(block, self._layout).split("\n")
+        part = self._quickly(lines) if _is_plain(block, self._layout) else None
+        return self._carefully(block) if part is None else part, len(lines) - 1
+
+    def _quickly(self, lines: list[str]) -> Matrix | None:
+        delimiter = self._layout.separator.strip(" ") or None
+        try:
+            rows = np.loadtxt(lines, self._record, None, delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        fields = self._record.names or ()
+        table = np.hstack([rows[name] for name in fields if name.startswith("data")])
+        for name in fields:
+            if name.startswith(("empty", "text")):
+                _require_unread(name, {cell.strip() for cell in set(rows[name].flat)})
+        is_short = len(rows) != len(lines) - lines.count("")  # an open quote swallows lines
+        return None if is_short or not np.isfinite(table).all() else table
+
+    def _carefully(self, block: str) -> Matrix:
+        layout, hints = self._layout, self._hints
+        rows = split_rows(lines_and_comments(block)[0], layout.separator, hints, is_inside=True)
+        require_rectangle(layout.rows[:1] + rows)
+        for k, kind in layout.unread.items():
+            _require_unread(kind, {row.cells[k] for row in rows})
+        if (
+            decimal_mark(layout.rows + rows, layout.separator, layout.columns, hints)
+            != layout.decimal
+        ):
+            raise ValueError("the decimal mark changes")
+        return convert(layout._replace(rows=rows), hints)
+
+
+def _require_unread(kind: str, cells: set[str]) -> None:
+    if any(cells) if kind.startswith("empty") else any(map(is_entry, cells)):
+        raise ValueError("a column that was left out holds data")
 
 
 def _record(layout: Layout) -> np.dtype:
-    """A row for NumPy, which then checks the width. Other columns keep their first character."""
-    kept = set(layout.columns)
-    kinds = (
-        "data" if k in kept else "text" if any(row.cells[k] for row in layout.rows) else "empty"
-        for k in range(len(layout.rows[0].cells))
-    )
-    runs = enumerate((kind, len(list(run))) for kind, run in groupby(kinds))
+    """A row for NumPy, which then checks the width."""
+    kinds = dict.fromkeys(layout.columns, "data") | layout.unread
+    runs = groupby(kinds.get(k, "other") for k in range(len(layout.rows[0].cells)))
+    types = {"data": float, "other": "U1", "empty": object, "text": object}
     return np.dtype(
-        [(f"{kind}{k}", float if kind == "data" else "U1", (n,)) for k, (kind, n) in runs]
+        [(f"{kind}{k}", types[kind], (len(list(run)),)) for k, (kind, run) in enumerate(runs)]
     )
 
 
@@ -98,34 +165,3 @@ def _is_plain(block: str, layout: Layout) -> bool:
 def _for_numpy(block: str, layout: Layout) -> str:
     block = block.replace("D", "e").replace("d", "e")
     return block.replace(",", ".") if layout.decimal == "," else block
-
-
-def _quickly(lines: list[str], layout: Layout, record: np.dtype) -> Matrix | None:
-    delimiter = layout.separator.strip(" ") or None
-    try:
-        rows = np.loadtxt(lines, record, None, delimiter, quotechar='"', ndmin=1)
-    except ValueError:
-        return None
-    fields = record.names or ()
-    table = np.hstack([rows[name] for name in fields if name.startswith("data")])
-    is_filled = any((rows[name] != "").any() for name in fields if name.startswith("empty"))
-    is_short = len(rows) != len(lines) - lines.count("")  # an open quote swallows lines
-    return None if is_filled or is_short or not np.isfinite(table).all() else table
-
-
-def _carefully(
-    block: str, line: int, layout: Layout, hints: Hints, *, is_last: bool = False
-) -> Matrix:
-    sample, separator, columns, decimal = layout
-    lines = lines_and_comments(block, line)[0]
-    rows = sample[:2] + split_rows(lines, separator, hints)
-    if is_last:
-        rows = without_footer(rows, hints)
-    require_rectangle(rows)
-    note_odd_row(rows[-1], rows[0], columns, hints)
-    if '""' in lines.values() or decimal_mark(sample + rows, separator, columns, hints) != decimal:
-        raise ValueError("a value is missing, or the decimal mark changes")
-    empty = (k for k in range(len(rows[0].cells)) if not any(row.cells[k] for row in sample))
-    if hints.name is None and any(row.cells[k] for k in empty for row in rows):
-        raise ValueError("a column is no longer empty")
-    return convert(layout._replace(rows=rows), hints)[len(sample[:2]) :]

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .limits import require_dense, require_sparse
+from .packing import unpacked
 
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -48,14 +49,16 @@ def _follow(group: Any, path: str, links: int = _MAX_LINKS) -> Any:
     return item
 
 
-def values(item: Any) -> Any:
+def values(item: Any, allow_gaps: bool) -> Any:
     _require_own_data(item)
     if item.attrs.get("MATLAB_empty"):
         return np.empty(0)
     if "MATLAB_sparse" in item.attrs:
         return _sparse_group(item)
     require_dense(item.shape, item.dtype.kind in "cV")
-    return _entries(item).T if "MATLAB_class" in item.attrs else _entries(item)
+    if "MATLAB_class" in item.attrs:
+        return _entries(item).T
+    return unpacked(_entries(item), item.attrs, allow_gaps)
 
 
 def _require_own_data(item: Any) -> None:

@@ -21,6 +21,7 @@ from . import binary
 from .bulk import read_bulk
 from .harwell import is_harwell, parse_harwell
 from .images import Picture, from_values, is_picture, read_picture
+from .jcamp import is_jcamp, parse_jcamp
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
 from .octave import is_octave, parse_octave
@@ -180,7 +181,7 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return binary.read_npz(stream, hints.name)
     if b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3 MAT"):
-        return binary.read_hdf5(stream, hints.name)
+        return binary.read_hdf5(stream, hints.name, hints.special == NAN)
     version_4 = suffixes.endswith(".mat") and head[:4].count(0) >= 2 and b"\0\0" in head[:8]
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
         return binary.read_mat(stream, hints.name)
@@ -199,6 +200,8 @@ def _parse_text(stream: IO[bytes], suffixes: str, hints: Hints) -> Any:
     opening = plain(head.decode(encoding, "replace"))
     if is_octave(opening):
         return parse_octave(_whole_text(stream), hints.name)
+    if is_jcamp(opening):
+        return parse_jcamp(_whole_text(stream), hints.name, hints.special)
     if is_harwell(opening):
         return parse_harwell(_whole_text(stream), hints)
     if is_market(opening) or suffixes.endswith(".mtx"):

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of precedence
 _SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|[A-Z]+[!?])"
 _COMMENT = re.compile(rf'\s*"?(?!{_SPREADSHEET_ERROR})(?:[#%!]|//)')
 _TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+(?!{_SPREADSHEET_ERROR})(?:#|!|//|% *[^\W\d]).*")
+_QUOTED = re.compile(r'"[^"]*"')
+_OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"')
+LONGEST_QUOTE = 100  # line breaks in a row's quoted cells; beyond that the quote is a stray one
 
 
 class LineError(ValueError):
@@ -45,7 +48,7 @@ class Hints:
 def lines_and_comments(text: str, start: int = 1) -> tuple[dict[int, str], dict[int, str]]:
     """The lines with content, and the comments without their marks, by line number."""
     lines, comments = {}, {}
-    for number, line in enumerate(text.split("\n"), start):
+    for number, line in _records(text.split("\n"), start):
         if mark := _COMMENT.match(line):
             comments[number] = line[mark.end() :].lstrip("#%! ")
         elif line.strip():
@@ -54,10 +57,40 @@ def lines_and_comments(text: str, start: int = 1) -> tuple[dict[int, str], dict[
     return lines, comments
 
 
-def split_rows(lines: dict[int, str], separator: str, hints: Hints) -> list[TableRow]:
+def _records(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    """The numbered lines, joined where a quoted cell holds a line break."""
+    end = 0
+    for k, line in enumerate(lines):
+        if k < end:
+            continue
+        if '"' in line and line.count('"') % 2 and not _COMMENT.match(line):
+            end = k + _lines_in_record(lines[k : k + 1 + LONGEST_QUOTE])
+            yield start + k, " ".join(lines[k:end])
+        else:
+            yield start + k, line
+
+
+def _lines_in_record(lines: list[str]) -> int:
+    """How many the first one's open quote spans. Stray quotes must swallow no row of data."""
+    last = next((k for k, line in enumerate(lines) if k and line.count('"') % 2), 0)
+    if not last or not _OPEN_QUOTE.search(_QUOTED.sub("", lines[0])):
+        return 1
+    outside = _QUOTED.sub("", " ".join(lines[: last + 1]))
+    separator = next((s for s in SEPARATORS if s in outside), " ")
+    is_whole = [line.count(separator) >= outside.count(separator) for line in lines[: last + 1]]
+    for k in range(1, last + is_whole[0]):  # after a stray quote, the row that it opens is whole
+        numbers = [is_number(cell) for cell in re.split(r"[\s;|,]+", lines[k].strip())]
+        if all(numbers) or (is_whole[k] and any(numbers)):
+            return 1
+    return last + 1
+
+
+def split_rows(
+    lines: dict[int, str], separator: str, hints: Hints, *, is_inside: bool = False
+) -> list[TableRow]:
     """The rows that are not empty. In a single column, "" among the numbers is a gap, and stays."""
     rows = [TableRow(number, split(line, separator, number)) for number, line in lines.items()]
-    first = next((row.line for row in rows if is_numeric(row.cells, hints)), 0)
+    first = 0 if is_inside else next((row.line for row in rows if is_numeric(row.cells, hints)), 0)
     return [row for row in rows if any(row.cells) or (row.line > first and lines[row.line] == '""')]
 
 

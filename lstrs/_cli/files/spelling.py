@@ -15,6 +15,9 @@ _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u2009\u202f](?=\d{3}(?!\d))")
 _LOOKALIKES = {"−": "-", "–": "-", "’": "'", "\ufeff": "", "\u200b": "", "\x1a": ""}
 _LOOKALIKES |= dict.fromkeys("\u00a0\u2009\u202f\u3000\f", " ")
 _LOOKALIKES |= {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789+-.,;"}  # full width
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_NUMBERS_ONLY = re.compile(r"^\0*([-+., \t]*\d[-+.,;|\deE \t]*)$", re.M)
+_HOLE = re.compile(r"(?<![^\W\d]|\0)\0")  # which follows no letter
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -43,12 +46,24 @@ def plain(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise ValueError("it is neither text nor a .npy, .npz, .mat or Matrix Market file")
+        text = _unpadded(text)
     if not text.isascii():
         text = _GROUPING_SPACE.sub("'", text)
     for odd, usual in _LOOKALIKES.items():
         text = text.replace(odd, usual)
     return text
+
+
+def _unpadded(text: str) -> str:
+    """Instruments pad words and headers with NUL bytes. Among numbers, those mean lost data."""
+    if _CONTROL.search(text):
+        raise ValueError("it is neither text nor a .npy, .npz, .mat or Matrix Market file")
+    text = text.rstrip("\0") if text.rstrip("\0").endswith("\n") else text
+    data = _NUMBERS_ONLY.search(text)
+    if data and (hole := _HOLE.search(text, data.start(1))):
+        line = text.count("\n", 0, hole.start()) + 1
+        raise ValueError(f"line {line} has NUL bytes among the numbers, so the file is damaged")
+    return text.replace("\0", " ")
 
 
 def encoding_of(data: bytes) -> str:

@@ -13,117 +13,94 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.blas import Matrix
-from .column import ROW_NUMBERS, pick_column
-from .framing import split_header, without_footer, words_over_numbers
+from .column import pick_column
+from .framing import ROW_NUMBERS, find_frame, note_omissions, words_over_numbers
 from .rows import (
-    SEPARATORS,
     Hints,
     LineError,
     TableRow,
     counts_up,
     lines_and_comments,
     require_rectangle,
-    split,
     split_rows,
 )
+from .separator import find_separator
 from .spelling import is_entry, is_number, to_float
 
-_SAMPLE = 50
-_STARTS_WITH_NUMBER = re.compile(r"""[\s"';|,]*[-+]?\.?\d""")
-_ONE_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d']+(,\d+)?([eEdD][-+]?\d+)?\s*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _PLAIN = re.compile(r"[-+.\deE]*", re.ASCII)
-NO_INTEGERS = re.compile(r"-0,|,0\d")  # so the comma is a decimal mark
 
 
 class Layout(NamedTuple):
-    """The rows of data, and how to read them."""
+    """The rows of data, and how to read them.
+
+    `unread` has the columns that are left out for being "empty" or "text" throughout.
+    """
 
     rows: list[TableRow]
     separator: str
     columns: list[int]
     decimal: str
+    unread: dict[int, str]
+    stated: TableRow | None
 
 
 def parse_table(text: str, hints: Hints) -> Matrix:
-    layout = find_layout(text, hints)
+    layout = find_layout(*lines_and_comments(text), hints)
     table = convert(layout, hints)
-    if hints.length not in (None, table.size) and 1 in table.shape:
-        where = f"its {table.size} numbers start here"
-        raise LineError(layout.rows[0].line, f"{where}, but the matrix calls for {hints.length}")
+    require_size(table, layout, hints)
     return table
 
 
-def find_layout(text: str, hints: Hints) -> Layout:
-    lines, comments = lines_and_comments(text)
+def find_layout(lines: dict[int, str], comments: dict[int, str], hints: Hints) -> Layout:
+    """Every decision on how a table is read, whatever its length.
+
+    `bulk` leaves out the middle of a long table. So a rule here must rest on the ends, or `bulk`
+    must check that the middle agrees.
+    """
     if not lines:
         raise ValueError("it holds no numbers")
-    separator = _separator(lines, hints)
-    above, rows = split_header(split_rows(lines, separator, hints), separator, hints)
-    rows = without_footer(rows, hints)
-    require_rectangle(rows)
+    separator = find_separator(lines, comments, hints)
+    frame = find_frame(split_rows(lines, separator, hints), separator, hints)
+    require_rectangle(frame.rows)
     if hints.name is None:
-        columns = _data_columns(above, rows, hints)
+        columns, unread = _data_columns(frame.above, frame.rows, hints)
     else:
-        column, rows = pick_column(hints.name, above, comments, rows, hints)
-        columns = [column]
-        for row in (rows[0], rows[-1]):
-            note_odd_row(row, rows[len(rows) // 2], columns, hints)
-    return Layout(rows, separator, columns, decimal_mark(rows, separator, columns, hints))
+        column, frame = pick_column(hints.name, frame, comments, hints)
+        columns, unread = [column], {}
+        _note_odd_ends(frame.rows, column, hints)
+    note_omissions(frame, hints)
+    decimal = decimal_mark(frame.rows, separator, columns, hints)
+    return Layout(frame.rows, separator, columns, decimal, unread, frame.stated)
 
 
 def convert(layout: Layout, hints: Hints) -> Matrix:
     return np.array([_values(row, layout, hints.special) for row in layout.rows])
 
 
-def note_odd_row(row: TableRow, model: TableRow, columns: list[int], hints: Hints) -> None:
-    """A header or a total may have a number in the one column that is read."""
-    words = words_over_numbers(row, model)
-    if words and all(is_number(row.cells[k]) for k in columns):
-        hints.note(f"line {row.line} is taken for data, though it holds {words[0][:40]!r}")
-
-
-def _separator(lines: dict[int, str], hints: Hints) -> str:
-    """The separator that leaves most of the digits inside well-formed numbers."""
-    numeric = {k: line for k, line in lines.items() if _STARTS_WITH_NUMBER.match(line)} or lines
-    sample = list(numeric.items())[-_SAMPLE:]
-
-    def digits_explained(separator: str) -> int:
-        cells = (cell for k, line in sample for cell in split(line, separator, k))
-        # Only beside semicolons can a space be trusted to group thousands.
-        numbers = (c for c in cells if is_number(c) and (separator == ";" or " " not in c))
-        return sum(map(str.isdigit, "".join(numbers)))
-
-    present = [s for s in SEPARATORS if s == " " or any(s in line for _, line in sample)]
-    best = max(present, key=digits_explained)
-    if best == "," and all(map(_ONE_DECIMAL_COMMA.fullmatch, numeric.values())):
-        return ";" if _is_one_column(lines, numeric, hints) else ","
-    return best
-
-
-def _is_one_column(lines: dict[int, str], numeric: dict[int, str], hints: Hints) -> bool:
-    """Whether lines such as 3,25 hold one number with a decimal comma, or two integers."""
-    if hints.decimal:
-        return hints.decimal == ","
-    first = min(numeric)
-    if lines.get(first - 1, "").count(",") == 1:  # a header with two names
-        return False
-    if any(map(NO_INTEGERS.search, numeric.values())):
-        return True
-    if hints.length != len(numeric):
-        return False
-    if len(numeric) > 2 and counts_up([line.split(",")[0].strip() for line in numeric.values()]):
+def require_size(table: Matrix, layout: Layout, hints: Hints) -> None:
+    if layout.stated and int(layout.stated.cells[0]) != len(table):
+        line, (count,) = layout.stated
         raise LineError(
-            first,
-            f"{numeric[first].strip()!r} may be a row number and a value, or have a decimal "
-            "comma; remove the row numbers, or pass --decimal comma",
+            line, f"the lone {count} is neither a full row nor the number of rows, {len(table)}"
         )
-    hints.note("read as one column with decimal commas; --decimal comma confirms this")
-    return True
+    if hints.length not in (None, table.size) and 1 in table.shape:
+        where = f"its {table.size} numbers start here"
+        raise LineError(layout.rows[0].line, f"{where}, but the matrix calls for {hints.length}")
 
 
-def _data_columns(above: list[TableRow], rows: list[TableRow], hints: Hints) -> list[int]:
-    """All but an index, columns of text, and empty columns without a name."""
+def _note_odd_ends(rows: list[TableRow], column: int, hints: Hints) -> None:
+    """A header or a total may have a number in the one column that is read."""
+    for row in (rows[0], rows[-1]):
+        words = [word for model in rows[:3] + rows[-3:] for word in words_over_numbers(row, model)]
+        if words and is_number(row.cells[column]):
+            hints.note(f"line {row.line} is taken for data, though it holds {words[0][:40]!r}")
+
+
+def _data_columns(
+    above: list[TableRow], rows: list[TableRow], hints: Hints
+) -> tuple[list[int], dict[int, str]]:
+    """All but an index, columns of text, and empty columns without a name; and `unread`."""
     columns = list(zip(*(row.cells for row in rows), strict=True))
     header, width = above[-1].cells if above else [], len(columns)
     headers = [row.cells for row in above[-2:] if len(row.cells) == width]  # names, then units
@@ -146,11 +123,12 @@ def _data_columns(above: list[TableRow], rows: list[TableRow], hints: Hints) -> 
         if header[first] == "Unnamed: 0" or not has_name:
             kept = others
     text = [k for k in kept if named[k] and any(columns[k]) and not any(map(is_entry, columns[k]))]
+    unread = {k: "empty" for k in range(width) if not any(columns[k])}
     if len(rows) < 2 or text == kept:
-        return kept
+        return kept, unread
     for k in text:
         hints.note(f"column {k + 1} holds text and is left out")
-    return [k for k in kept if k not in text]
+    return [k for k in kept if k not in text], unread | dict.fromkeys(text, "text")
 
 
 def decimal_mark(rows: list[TableRow], separator: str, columns: list[int], hints: Hints) -> str:
