@@ -48,5 +48,5 @@ def unsigned(matrix: Any) -> tuple[Any, Any, Vector]:
 def _load() -> Any:
     try:
         return import_module(".compiled", __package__)
-    except (ImportError, RuntimeError):  # the second if it has nowhere to cache its code
+    except (ImportError, OSError, RuntimeError):  # the last if it has nowhere to cache its code
         return None

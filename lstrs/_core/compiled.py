@@ -1,13 +1,15 @@
 """Kernels for Numba. Only `acceleration` imports this, and each has a plain counterpart."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-_exact = njit(cache=True, nogil=True)
-_reordered = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})  # sums in SIMD lanes
-_fused = njit(cache=True, nogil=True, fastmath={"contract"})  # a·b + c in one rounding
+from .kernel_cache import compile_cached
+
+_exact = partial(compile_cached, nogil=True)
+_reordered = partial(_exact, fastmath={"reassoc", "contract"})  # sums in SIMD lanes
+_fused = partial(_exact, fastmath={"contract"})  # a·b + c in one rounding
 _ONE, _TWO = np.uint64(1), np.uint64(2)  # with a plain 1, an unsigned sum would turn signed
 _BLOCK = 1024  # entries, which stay in the fastest cache
 

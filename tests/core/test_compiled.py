@@ -1,5 +1,7 @@
 """The compiled kernels against the plain ones, and when they are loaded."""
 
+import errno
+import importlib
 import os
 import subprocess
 import sys
@@ -252,3 +254,50 @@ later = lstrs.solve(*problem)
 assert bool(sys.modules.get("numba")) == {installed} and abs(first.x - later.x).max() < 1e-7
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"LSTRS_NUMBA": ""}, check=True)
+
+
+KERNEL = """
+from lstrs._core.kernel_cache import compile_cached
+def double(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Loads a kernel as a new process would. Its cache is in tmp_path."""
+    monkeypatch.setattr(pytest.importorskip("numba").config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "doubling.py").write_text(KERNEL)
+    module = importlib.import_module("doubling")
+    yield lambda: module.compile_cached(module.double)
+    del sys.modules["doubling"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc", "crc"])
+@pytest.mark.parametrize("damage", ["empty", "cut", "hole"])
+def test_a_damaged_cache_is_written_again(new_kernel, tmp_path, suffix, damage):
+    assert new_kernel()(3) == 6
+    for file in list(tmp_path.rglob(f"*.{suffix}")):
+        data = file.read_bytes()
+        n = len(data) // 4
+        spoilt = {"empty": b"", "cut": data[:n], "hole": data[:n] + bytes(n) + data[2 * n :]}
+        file.write_bytes(spoilt[damage])
+    assert new_kernel()(4) == 8
+    with pytest.importorskip("numba.core.event").install_recorder("numba:compile") as compilations:
+        assert new_kernel()(5) == 10
+    assert not compilations.buffer
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(new_kernel, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", full)
+        assert new_kernel()(3) == 6
+    assert new_kernel()(4) == 8
+    (index,) = tmp_path.rglob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert new_kernel()(5) == 10
