@@ -2,7 +2,7 @@
 
 A camera's noise is not white and the blur is a guess, so cross-validation on x itself fits noise.
 The default penalises first differences and takes robust GCV, which distrusts every degree of
-freedom. A blur that is guessed too wide defeats that too, and shows in values far out of range.
+freedom. A blur that is guessed too wide defeats that too, and shows in the range or the spectrum.
 """
 
 import math
@@ -24,15 +24,21 @@ from . import figures
 from .files.images import write_picture
 from .files.read import read_image
 from .files.write import PICTURES, write_array
+from .overshoot import SharpGuess, shows_points, strays
 from .progress import StatusLine
 from .report import Report, regularise, solved
 from .unstated import UnstatedInt
 
 _WILD, _CALM = 0.25, 0.1  # of the contrast. A sharp edge overshoots by less than the first
-_SHARE = 0.004  # of the pixels, which may lie that far out, as stars and highlights do
+# Estimates of the error over the data's. Few good restorations exceed the first, none the second.
+_DOUBTFUL, _RUINED = 1.5, 4.0
 _LOWEST, _HIGHEST = 1e-2, 1.0  # multipliers that sharpen a little and not at all, whatever the blur
 _BISECTIONS = 3
 _REPEATED = "sigma", "psf", "boundary", "order", "rule", "multiplier", "noise"
+_MAY_BE_WORSE = (
+    "the result may be worse than the picture, for whose spectrum the blur looks too wide; "
+    "try a narrower one"
+)
 
 Outcome = tuple[Result, str]
 
@@ -46,7 +52,8 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
     if args.psf is None and args.sigma is None:
         warnings.warn("neither --sigma nor --psf is given; assuming --sigma 1", stacklevel=1)
         args.sigma = 1.0
-    A = blur_operator(_psf(args, shape), shape[:2], args.boundary)
+    psf = _psf(args, shape)
+    A = blur_operator(psf, shape[:2], args.boundary)
     options: dict[str, Any] = {}
     if args.noise is not None:
         level = checks.number(args.noise, "--noise", at_least=0, below=1)
@@ -60,13 +67,16 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
     def restore(**more: Any) -> Outcome:
         return regularise(A, data, shape[:2], args, progress, options | more)
 
+    guess = partial(SharpGuess, data=data, psf=psf, shape=shape)
     if chosen and args.rule is None and args.noise is None:
-        result, text = _by_default(restore, data)
+        result, text = _by_default(restore, data, guess)
         args.multiplier = float(np.max(result.multiplier))
     else:
         result, text = restore()
-        if chosen and _strays(result.x, data, _WILD):
+        if chosen and _is_wild(result.x, data):
             warnings.warn("the result is far out of range, so it is mostly noise", stacklevel=1)
+        elif chosen and _is_doubtful(guess(result.x).harm(result.x), result.x, data):
+            warnings.warn(_MAY_BE_WORSE, stacklevel=1)
     restored, flags = result.x.reshape(shape, order="F"), _flags(args)
 
     def write(stream: IO[bytes], suffix: str) -> None:
@@ -89,42 +99,59 @@ def _psf(args: Namespace, shape: tuple[int, ...]) -> Matrix:
     return psf / psf.sum()
 
 
-def _by_default(restore: Callable[..., Outcome], data: Matrix) -> Outcome:
+def _by_default(
+    restore: Callable[..., Outcome], data: Matrix, guess: Callable[[Matrix], SharpGuess]
+) -> Outcome:
     """One multiplier serves all colours, so that their edges agree and one flag repeats it."""
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always")
         outcome = restore(rule="robust_gcv", joint=True)
-    low, high = max(float(np.max(outcome[0].multiplier)), _LOWEST), _HIGHEST
-    if low >= high or not _strays(outcome[0].x, data, _WILD):
-        for doubt in doubts:
-            warnings.warn(doubt.message, stacklevel=1)
-        return outcome
-    del outcome
+    first = float(np.max(outcome[0].multiplier))
+    low = max(first, _LOWEST)
+    if low < _HIGHEST and _is_wild(outcome[0].x, data):
+        del outcome
+        return _raised(restore, _in_range(restore, data, low))
+    sharp = guess(outcome[0].x)
+    harm = sharp.harm(outcome[0].x)
+    if low < _HIGHEST and harm > _RUINED:
+        ladder = np.geomspace(low, _HIGHEST, _BISECTIONS + 1)[:-1]
+        least, multiplier = min((sharp.harm(restore(multiplier=mu)[0].x), mu) for mu in ladder)
+        if least < harm and multiplier > first:
+            del outcome
+            return _raised(restore, multiplier)
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=1)
+    if _is_doubtful(harm, outcome[0].x, data):
+        warnings.warn(_MAY_BE_WORSE, stacklevel=1)
+    return outcome
+
+
+def _is_wild(x: Matrix, data: Matrix) -> bool:
+    return strays(x, data, _WILD) and not shows_points(x, data)
+
+
+def _is_doubtful(harm: float, x: Matrix, data: Matrix) -> bool:
+    """The spectrum of a few stars is too uneven for a mild verdict."""
+    return harm > _RUINED or (harm > _DOUBTFUL and not shows_points(x, data))
+
+
+def _in_range(restore: Callable[..., Outcome], data: Matrix, low: float) -> float:
+    """About the least multiplier above `low` that keeps the result in range."""
+    high = _HIGHEST
     for _ in range(_BISECTIONS):
         middle = math.sqrt(low * high)
-        strays = _strays(restore(multiplier=middle)[0].x, data, _CALM)
-        low, high = (middle, high) if strays else (low, middle)
+        is_out = strays(restore(multiplier=middle)[0].x, data, _CALM)
+        low, high = (middle, high) if is_out else (low, middle)
+    return high
+
+
+def _raised(restore: Callable[..., Outcome], multiplier: float) -> Outcome:
     warnings.warn(
-        f"the blur looks too wide for this picture, so the multiplier was raised to {high:.3g} "
-        "to keep it in range; try a narrower one",
+        "the blur looks too wide for this picture, so the multiplier was raised to "
+        f"{multiplier:.3g} to keep it from ringing; try a narrower one",
         stacklevel=1,
     )
-    return restore(multiplier=float(f"{high:.3g}"))
-
-
-def _strays(x: Matrix, data: Matrix, margin: float) -> bool:
-    """Whether many pixels lie well outside what the sharp picture could hold.
-
-    That is up to three times the blurred one's contrast, and neither below black nor above white.
-    """
-    least, most = float(data.min()), float(data.max())
-    low, high = 2 * least - most, 2 * most - least
-    low, high = (
-        (max(low, 0.0), min(high, 1.0) if most <= 1 else high) if least >= 0 else (low, high)
-    )
-    room = margin * (most - least)
-    outside = np.count_nonzero(x < low - room) + np.count_nonzero(x > high + room)
-    return most > least and bool(outside > _SHARE * x.size)
+    return restore(multiplier=float(f"{multiplier:.3g}"))
 
 
 def _flags(args: Namespace) -> str:

@@ -66,3 +66,32 @@ def test_the_printed_flags_repeat_a_run(deblur, flags):
     x, _, report = deblur(SCENE, 1, flags)
     np.testing.assert_allclose(deblur(SCENE, 1, report["flags"])[0], x, atol=1e-9)
     assert ("--order 0" in report["flags"]) == ("--order" in flags or "--multiplier" in flags)
+
+
+def stars(count, ground):
+    rng, sky = np.random.default_rng(count), np.full((120, 120), ground)
+    sky[tuple(rng.integers(0, 120, (2, count)))] += rng.uniform(0.5, 3, count)
+    return sky
+
+
+@pytest.mark.parametrize("blur", [1, 1.5])
+@pytest.mark.parametrize(
+    "sky", [stars(20, 0.0), stars(150, 0.05), 1 - stars(80, 0.05)], ids=["few", "many", "negative"]
+)
+def test_stars_under_their_true_blur_raise_no_alarm(deblur, sky, blur):
+    x, _, report = deblur(sky, blur, f"--sigma {blur}")
+    assert norm(x - sky) < 0.9 * norm(gaussian_filter(sky, blur) - sky) and not report["warnings"]
+
+
+def test_stars_under_a_narrower_blur_do(deblur):
+    assert "too wide" in deblur(stars(150, 0.05), 1, "--sigma 1.5")[2]["warnings"][0]
+
+
+@pytest.mark.parametrize("contrast", [0.3, 0.1])
+def test_a_faint_picture_that_comes_out_worse_is_named(deblur, contrast):
+    faint = 0.45 + contrast * (SCENE - 0.45)
+    _, gain, report = deblur(faint, 1, "--sigma 1")
+    assert gain > 1.1 and not report["warnings"]
+    for blur, flags in (1, "--sigma 2"), (1.5, "--sigma 2.5"), (1, "--sigma 2 --rule robust_gcv"):
+        said = " ".join(deblur(faint, blur, flags)[2]["warnings"])
+        assert "too wide" in said or "mostly noise" in said
