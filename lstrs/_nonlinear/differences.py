@@ -52,6 +52,7 @@ class Differences:
         self._layout = EachColumn(shape) if sparsity is None else Grouped(sparsity, shape)
         self._refined, self._reach, self._box = False, np.zeros(shape[1]), box
         self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
+        self.unmoved = np.zeros(shape[1], bool)  # f ignored their last step, before any lengthening
         self._checked = step is not None  # the user's own steps are left as they are
 
     @property
@@ -84,6 +85,7 @@ class Differences:
         if bend is not None and self._step is None and self._measure_scales(x, f, h, bend):
             values = self._estimate(x, f, h := self._steps(x), None)[0]
         norms = column_norms(layout.matrix(values))
+        self.unmoved = norms * h <= self.precision * norm(f)
         # An unknown that has shrunk far may be added to a constant that f does not show.
         self._reach = np.maximum(self._reach, size)
         noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))

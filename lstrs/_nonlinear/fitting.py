@@ -188,6 +188,8 @@ def least_squares(
             stop = Stop.WRONG_ADJOINT  # every test of convergence rests on Jᵀf
         J = J if robust is None else J.weighted(robust.newton_factors(point.raw))
         gradient, optimality = point.slope * point.size, np.abs(point.gradient).max() * point.size
+    if stop.success and search.plateau:
+        _warn_of_plateau(search.plateau)
     active = np.zeros(len(x0), int)
     if box is not None:
         active[point.x == box.upper], active[point.x == box.lower] = 1, -1
@@ -204,6 +206,16 @@ def least_squares(
         message=stop.message,
     )
     return observer.finish(result)
+
+
+def _warn_of_plateau(unknowns: list[int]) -> None:
+    names = ", ".join(f"x[{j}]" for j in unknowns[:10]) + ", ..." * (len(unknowns) > 10)
+    warnings.warn(
+        f"the fit ended on a plateau, where the residuals do not determine {names}; "
+        "another start may give a far lower cost",
+        OptimizeWarning,
+        stacklevel=3,
+    )
 
 
 def _method(method: Any, tr_solver: Any) -> str:

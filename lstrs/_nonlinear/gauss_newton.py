@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._core.blas import EPS, dot, norm
+from .._core.blas import EPS, Vector, dot, norm
 from .._core.box import Box
 from .fit_evidence import FitEvidence
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
+from .plateau import faded, is_plateau, ways_off
 from .residuals import Point, Residuals
 from .scaling import Scaling
 from .steps import BoundedStepper, Model, StepMethod, Stepper
@@ -52,6 +53,7 @@ class GaussNewton:
         self._steps, self._retries, self._size_at_stall = 0, 0, math.inf
         self._tight = len(self.point.x) <= _FEW_UNKNOWNS
         self._judged: Point | None = None  # the last at which the noise was measured
+        self.plateau: list[int] = []  # the unknowns that ended on one
         self._improved = False  # the model, since the last step was taken from it
 
     def first_radius(self) -> float:
@@ -70,9 +72,41 @@ class GaussNewton:
         return self._confirmed(self._test_stall())
 
     def _confirmed(self, stop: Stop | None) -> Stop | None:
-        """A success stands unless huge rows of J have hidden a step, which is then taken."""
-        if stop is None or not stop.success or not self.point.size:
+        """A verdict stands unless J has hidden a step, which is then taken."""
+        if stop is None or not self.point.size:
             return stop
+        if stop.success:
+            stop = self._despite_stiffness(stop)
+        if stop and (stop.success or (stop in (Stop.STALLED, Stop.FLAT) and self._steps)):
+            stop = self._despite_plateau(stop)
+        return stop
+
+    def _despite_plateau(self, stop: Stop) -> Stop | None:
+        """Look for a lower cost along the unknowns whose columns have faded."""
+        point, residuals, evidence = self.point, self.residuals, self._evidence
+        unknowns = faded(point, evidence.sizes, residuals)
+        if not unknowns.any():
+            return stop
+        least = (1 - max(_CLEAR_GAIN, 100 * evidence.rounding(point))) * self._cost(point.raw)
+        best, change = None, 0.0
+        for trial in ways_off(point.x, residuals.start.x, unknowns):
+            if limit := evidence.evaluation_limit():
+                return limit
+            raw = residuals(x := residuals.inside(trial))
+            change = max(change, norm((raw - point.raw) * point.root))
+            if (cost := self._cost(raw)) < least:
+                best, least = (x, raw), cost
+        if best is None or (better := residuals.linearise(*best)) is None:
+            sizes = evidence.sizes * unknowns
+            if not evidence.evaluation_limit() and is_plateau(point, sizes, residuals, change):
+                self.plateau = np.flatnonzero(unknowns).tolist()
+            return stop
+        self._move(better)
+        self._rescale(afresh=True)
+        return None
+
+    def _despite_stiffness(self, stop: Stop) -> Stop | None:
+        """Look for a step that huge rows of J have hidden."""
         point, box = self.point, self.residuals.box
         free = np.ones(len(point.x), bool) if box is None else box.interior(point.x)
         d = stiff_step(point.J, point.f, free)
@@ -86,14 +120,14 @@ class GaussNewton:
             return limit
         x = self.residuals.inside(point.x + d)
         better = self.residuals.linearise(x, self.residuals(x))
-        if better is None or not self._cost(better) < (1 - _CLEAR_GAIN) * self._cost(point):
+        if better is None or not self._cost(better.raw) < (1 - _CLEAR_GAIN) * self._cost(point.raw):
             return stop
         self._move(better)
         return None
 
-    def _cost(self, point: Point) -> float:
-        loss = self.residuals.loss
-        return point.size * point.size / 2 if loss is None else loss.cost(point.raw)
+    def _cost(self, raw: Vector) -> float:
+        loss, size = self.residuals.loss, norm(raw)
+        return size * size / 2 if loss is None or not math.isfinite(size) else loss.cost(raw)
 
     def _test_point(self) -> Stop | None:
         if not self.point.size and self.point.raw.any():  # a loss that is flat at every residual
@@ -213,7 +247,7 @@ class GaussNewton:
         return None
 
     def state(self) -> OptimizeResult:
-        point, cost = self.point, self._cost(self.point)
+        point, cost = self.point, self._cost(self.point.raw)
         counts = {"nfev": self.residuals.nfev, "njev": self.residuals.njev}
         return OptimizeResult(x=point.x.copy(), cost=cost, fun=point.raw.copy(), **counts)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import idamax
 
 from .._core import checks
-from .._core.blas import Vector, norm
+from .._core.blas import Mask, Vector, norm
 from .._core.box import Box
 from .differences import SCHEMES, Differences
 from .jacobian import Jacobian, as_jacobian, is_plain
@@ -80,6 +80,11 @@ class Residuals:
     def precision(self) -> float:
         """The relative error of f, as far as it is known."""
         return self._differences.precision if self._differences else self._precision
+
+    @property
+    def unmoved(self) -> Mask | bool:
+        """The unknowns whose latest columns are secants, since f ignored the usual step."""
+        return self._differences.unmoved if self._differences else False
 
     def inside(self, x: Vector) -> Vector:
         return x if self.box is None else np.clip(x, *self.box)
