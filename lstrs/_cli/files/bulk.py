@@ -122,7 +122,7 @@ class _Middle:
         table = np.hstack([rows[name] for name in fields if name.startswith("data")])
         for name in fields:
             if name.startswith(("empty", "text")):
-                _require_unread(name, {cell.strip() for cell in set(rows[name].flat)})
+                _require_unread(name, {cell.strip() for cell in set(rows[name].ravel().tolist())})
         is_short = len(rows) != len(lines) - lines.count("")  # an open quote swallows lines
         return None if is_short or not np.isfinite(table).all() else table
 
