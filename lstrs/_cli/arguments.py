@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._core.operators.convolution import BOUNDARIES
-from .._inverse.rules.criteria import RULES
+from .._inverse.goal import RULE_NAMES
 from .._study.comparison import METHODS
 from .._version import __version__
 from . import commands, problems
@@ -117,7 +117,7 @@ def _regularisation(parser: Any, order: str = "0", rule: str = "auto") -> Any:
     parser.add_argument("--nonnegative", action="store_true", help="require x >= 0")
     group = parser.add_argument_group("amount of regularisation (at most one)")
     choice = group.add_mutually_exclusive_group()
-    choice.add_argument("--rule", choices=list(RULES), help=f"choose mu (default {rule})")
+    choice.add_argument("--rule", choices=list(RULE_NAMES), help=f"choose mu (default {rule})")
     choice.add_argument("--multiplier", type=float, metavar="MU", help="the weight of the penalty")
     return choice
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._core.blas import Matrix
-from .._core.monitor import RUN_OPTIONS
+from .._core.options import RunOptions
 from .._inverse import VariationResult, total_variation
 from .progress import StatusLine
 from .unstated import UnstatedFloat
 
 _FOREIGN = "rule", "radius", "order", "prior", "joint", "uncertainty", "method", "max_vectors"
-_SHARED = {*RUN_OPTIONS, "noise_norm", "multiplier", "bounds", "weights", "seed"}
+_SHARED = {*RunOptions._fields, "noise_norm", "multiplier", "bounds", "weights", "seed"}
 
 
 def least_variation(

@@ -230,9 +230,10 @@ def seed(value: Any) -> int | None:
         raise TypeError(f"seed must be {kinds}, got {_describe(value)}") from None
 
 
-def generator(value: Seed) -> np.random.Generator:
+def generator(value: Seed, *branch: int) -> np.random.Generator:
     """Our own random stream, which a problem drawn from `default_rng(value)` cannot share."""
-    return np.random.default_rng(np.random.SeedSequence(seed(value), spawn_key=(0x4C53, 0x545253)))
+    key = 0x4C53, 0x545253, *branch
+    return np.random.default_rng(np.random.SeedSequence(seed(value), spawn_key=key))
 
 
 def _scalar(value: Any, name: str) -> Any:

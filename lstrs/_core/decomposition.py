@@ -1,4 +1,4 @@
-"""Singular value decompositions: of an array, or of a Kronecker operator through its factors."""
+"""Singular value decompositions, and the one decision of numerical rank."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,51 +7,57 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg.lapack import dgesdd
+from scipy.linalg.lapack import dgejsv, dgesdd
 
-from .blas import Matrix, Vector
+from .blas import EPS, Mask, Matrix, Vector
 from .memory import require_memory
+from .norms import column_norms
 from .operators.structured import Kronecker, two_sided
 
 COPIES = 8
 """How many times its own size a matrix takes while it is decomposed."""
+
+NEGLIGIBLE = 1e-12
+"""A relative singular value a hundred times above any at which a library leaves a zero."""
+
+_GAP = 100.0  # between two singular values, which then lie on either side of the rank
+_GRADED = 1e6  # a ratio of two columns' norms that costs the smaller one six digits
 
 
 @dataclass(frozen=True)
 class Decomposition:
     """A = U·diag(values)·Vᵀ with thin U and V, which are given by their products.
 
-    The values are in no particular order. Those up to `rounding` cannot be told from zero.
-    For a Kronecker operator, `diagonal(d)` is that of V·diag(d)·Vᵀ.
+    The values are in no particular order.
     """
 
     values: Vector
-    rounding: float
     U: Callable[[Vector], Vector]
     Ut: Callable[[Vector], Vector]
     V: Callable[[Vector], Vector]
-    diagonal: Callable[[Vector], Vector] | None = None
 
 
 def decompose(A: Matrix | Kronecker) -> Decomposition:
     if not isinstance(A, Kronecker):
         U, s, Vt = svd(A)
-        return Decomposition(s, rounding_level(s, A.shape), U.dot, U.T.dot, Vt.T.dot)
+        return Decomposition(s, U.dot, U.T.dot, Vt.T.dot)
+    (U1, s1, V1t), (U2, s2, V2t) = factor_svds(A)
+    return Decomposition(
+        np.outer(s2, s1).ravel(),
+        lambda c: two_sided(U1, U2, c),
+        lambda b: two_sided(U1.T, U2.T, b),
+        lambda c: two_sided(V1t.T, V2t.T, c),
+    )
+
+
+def factor_svds(A: Kronecker) -> tuple[Any, Any]:
+    """Those of the vertical factor and of the horizontal one."""
     down, across = A.vertical, A.horizontal
     largest = max(down.shape[0] * down.shape[1], across.shape[0] * across.shape[1])
     require_memory(8 * COPIES * largest, "the SVD of this blur", "use an iterative method")
     down, across = (side.toarray() if sp.issparse(side) else side for side in (down, across))
-    U1, s1, V1t = svd(down)
-    U2, s2, V2t = (U1, s1, V1t) if np.array_equal(down, across) else svd(across)
-    values = np.outer(s2, s1).ravel()
-    return Decomposition(
-        values,
-        rounding_level(values, down.shape + across.shape),
-        lambda c: two_sided(U1, U2, c),
-        lambda b: two_sided(U1.T, U2.T, b),
-        lambda c: two_sided(V1t.T, V2t.T, c),
-        lambda d: two_sided(V1t.T**2, V2t.T**2, d),
-    )
+    first = svd(down)
+    return first, first if np.array_equal(down, across) else svd(across)
 
 
 def svd(A: Matrix, full: bool = False) -> Any:
@@ -65,5 +71,52 @@ def svd(A: Matrix, full: bool = False) -> Any:
         return scipy.linalg.svd(A, full_matrices=full, lapack_driver="gesvd")
 
 
-def rounding_level(values: Vector, shape: tuple[int, ...]) -> float:
-    return float(values.max(initial=0.0) * np.finfo(float).eps * (4 + max(shape) ** 0.5))
+def significant(values: Any, size: int, largest: float = 0.0) -> Mask:
+    """Which singular values of a matrix of this size are not a zero that rounding has moved.
+
+    How far it moves one depends on the library. So values that are negligible, and that a gap
+    parts from the rest, are all zero. Where they fall away with no gap, the rank makes little
+    difference, and they count down to rounding level. `largest` is the norm of a matrix from
+    which this one was formed.
+    """
+    largest = max(largest, values.max(initial=0.0))
+    clear = values > NEGLIGIBLE * largest
+    least = values.min(where=clear, initial=np.inf)
+    if least > _GAP * values.max(where=~clear, initial=0.0):
+        return clear
+    return values > EPS * (4 + size**0.5) * largest
+
+
+def nullity(L: Matrix) -> int:
+    """The dimension of the null space, whatever the units of the rows."""
+    sizes = column_norms(L.T)
+    values = np.linalg.svd(L[sizes > 0] / sizes[sizes > 0, None], compute_uv=False)
+    return L.shape[1] - int(significant(values, max(L.shape)).sum())
+
+
+def graded_svd(A: Matrix) -> tuple[Matrix, Vector, Matrix]:
+    """The thin SVD, with zeros for the values beyond the rank, whatever the units of the columns.
+
+    If only those units make A look singular, Jacobi's method finds the small values to full
+    relative accuracy (Drmač and Veselić, SIMAX 29, 2008).
+    """
+    U, s, Vt = svd(A)
+    kept = significant(s, max(A.shape))
+    if s[-1] * _GRADED < s[0] and (rank := _graded_rank(A)):
+        tall = A.shape[0] >= A.shape[1]
+        values, left, right, work, _, info = dgejsv(A if tall else A.T, joba=2, jobr=0)
+        if not info:
+            U, Vt = (left, right.T) if tall else (right, left.T)
+            s, kept = values * (work[0] / work[1]), np.arange(len(s)) < rank
+    return U, np.where(kept, s, 0.0), Vt
+
+
+def _graded_rank(A: Matrix) -> int:
+    """The rank if the columns differ widely, and it is plain once they are scaled; otherwise 0."""
+    sizes = column_norms(A)
+    used = sizes > 0
+    if sizes.max() <= _GRADED * sizes[used].min():
+        return 0
+    values = np.linalg.svd(A[:, used] / sizes[used], compute_uv=False)
+    values = values[significant(values, max(A.shape))]
+    return len(values) if values[-1] > _GAP * NEGLIGIBLE * values[0] else 0

@@ -2,9 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from . import checks
 from .result import Iteration, Status
@@ -13,8 +12,6 @@ Callback = Callable[[Iteration], object]
 
 GROSS_MISMATCH = 1e-4
 """More error in a transpose than products in single precision can explain."""
-
-RUN_OPTIONS = "rtol", "atol", "max_products", "max_iterations", "time_limit", "callback", "verbose"
 
 
 class Interrupted(Exception):
@@ -60,11 +57,6 @@ class Monitor:
         self.history: list[Iteration] = []
         self._accounted = 0, 0
 
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Monitor":
-        """From a solver's arguments, of which it picks its own."""
-        return cls(**{name: options[name] for name in RUN_OPTIONS if name in options})
-
     @property
     def watched(self) -> bool:
         """Whether anyone sees the iterations as they happen."""
@@ -75,11 +67,11 @@ class Monitor:
         """Products left in the budget."""
         return self.max_products - self.products
 
-    def spend(self) -> None:
-        """Count one product, or interrupt the run if there is none left."""
-        if self.products >= self.max_products:
+    def spend(self, count: int = 1) -> None:
+        """Count so many products, or interrupt the run if they are not left."""
+        if self.products + count > self.max_products:
             raise Interrupted(Status.PRODUCT_LIMIT)
-        self.products += 1
+        self.products += count
 
     @contextmanager
     def reserve(self, products: int) -> Iterator[None]:

@@ -87,6 +87,13 @@ class Status(StrEnum):
     )
 
 
+def explained(status: Status, kkt: float) -> str:
+    """Its message, with the residual that was reached if the run stalled."""
+    if status is Status.STALLED and not math.isnan(kkt):
+        return f"{status.message} The relative residual reached is {kkt:.1e}."
+    return status.message
+
+
 class Iteration(NamedTuple):
     """One row of a history, and the argument of a callback. What is unknown is NaN."""
 
@@ -156,16 +163,16 @@ class Result:
     @property
     def message(self) -> str:
         """The status in words, with what to try next after a failure."""
-        if self.status is Status.STALLED and not math.isnan(self.kkt):
-            return f"{self.status.message} The relative residual reached is {self.kkt:.1e}."
-        return self.status.message
+        return explained(self.status, self.kkt)
 
     def _figures(self) -> dict[str, float | None]:
         names = ("objective", "misfit", "x_norm", "multiplier", "kkt", "iterations", "products")
         return {name: getattr(self, name) for name in names}
 
+    def _proof(self) -> str:
+        return "certified global" if self.certified else "not certified"
+
     def __repr__(self) -> str:
-        proof = "certified global" if self.certified else "not certified"
-        lines = [f"{self.method}: {self.status}, {proof}. {self.message}"]
+        lines = [f"{self.method}: {self.status}, {self._proof()}. {self.message}"]
         lines += [f"  {k:<12}{v:.9g}" for k, v in self._figures().items() if v is not None]
         return "\n".join(lines)

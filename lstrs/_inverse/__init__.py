@@ -2,6 +2,7 @@
 
 from .errors.interval import IntervalResult, interval
 from .penalties.differences import difference_matrix
+from .prepared import TikhonovSolver
 from .result import Curve, RegularisationWarning, TikhonovResult
 from .tikhonov import tikhonov
 from .variation.result import VariationResult
@@ -12,6 +13,7 @@ __all__ = [
     "IntervalResult",
     "RegularisationWarning",
     "TikhonovResult",
+    "TikhonovSolver",
     "VariationResult",
     "difference_matrix",
     "interval",

@@ -1,75 +1,177 @@
-"""From the arguments of `tikhonov` to its right-hand sides: gaps, complex numbers and bounds."""
+"""From the user's arguments to models and their data: gaps, complex numbers and bounds."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import Vector
+from .._core.blas import Matrix
 from .._core.box import as_box
+from .._core.monitor import Monitor
 from .._core.operators import Operator, as_operator, is_operator
 from .._core.operators.complex import Field
 from .._core.operators.weights import acting_on, as_weights
+from .model import LinearModel, Memo
 from .penalties.differences import GridDifferences
-from .problem import Column, InverseProblem, Resources
 
 
-def pose(given: Mapping[str, Any], options: Resources) -> tuple[list[Column], Field]:
-    """A `Column` for each right-hand side, and the field that maps complex numbers to real ones.
+@dataclass(frozen=True)
+class ModelArguments:
+    """What the user gave that does not depend on b, and what was found out about it since."""
 
-    `given` holds the caller's arguments by name. Columns with the same gaps share their problem,
-    and so its factors.
+    A: Any
+    L: Any = None
+    weights: Any = None
+    bounds: Any = None
+    nonnegative: bool = False
+    real: bool = False
+    seed: int | None = 0
+    workers: int = 1
+    memos: dict[Hashable, tuple[bytes, Memo]] = field(default_factory=dict, repr=False)
+
+    def memo(self, numbers: Field, rows: int, gaps: bytes) -> Memo:
+        """That of the complete data is kept, and that of the latest pattern of gaps."""
+        key = numbers.data, numbers.unknowns, rows, bool(gaps)
+        pattern, memo = self.memos.setdefault(key, (gaps, Memo()))
+        if pattern != gaps:
+            self.memos[key] = gaps, (memo := Memo())
+        return memo
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"memos": {}}  # they hold locks and sparse factors
+
+
+class Block(NamedTuple):
+    """Right-hand sides with one model: their places in b, their weighted data and their priors.
+
+    `prior` has a column for each, or one for all. None stands for zero.
     """
-    data, masked = _data(given["b"])
-    weights, rows = _unmasked(given["weights"])[0], len(data)
-    if not is_operator(weights) and np.shape(checks.native(weights, "weights")) == (1, rows):
-        weights = checks.vector(weights, "weights")  # a row, like b
-    real = given["real"] or given["bounds"] is not None or given["nonnegative"]
-    others = given["L"], given["prior"], weights
-    field = Field(given["A"], data, rows=rows, real=bool(real), others=others)
-    channels, absent = 1 + field.data, masked | ~np.isfinite(data)
-    plain = as_operator(
-        field.A, "A", rows=channels * rows, monitor=options.monitor, workers=given["workers"]
-    )
-    n, W = plain.shape[1], as_weights(field.lift_weights(weights), channels * rows)
-    L = field.lift_on_unknowns(given["L"], "L")
-    differences = L if isinstance(L, GridDifferences) else None
-    L = None if L is None else acting_on(L, "L", n, "as A has")
-    box = as_box(given["bounds"], n, given["nonnegative"])
-    _require_unweighted(data, absent & ~masked, W, channels)
-    data = np.where(absent, 0, data) if absent.any() else data
-    lifted = field.lift_data(data).reshape(-1, data.shape[1])
-    priors = _priors(given, field, n, data.shape[1])
-    problems: dict[bytes, InverseProblem] = {}
-    columns = []
-    for b, gaps, prior in zip(lifted.T, masked.T, priors, strict=True):
-        if (key := np.packbits(gaps).tobytes()) not in problems:
-            own = _without(W, np.repeat(gaps, channels))
-            problems[key] = InverseProblem(
-                field.A, plain, own, L, box, options, channels, differences
+
+    model: LinearModel
+    columns: Any
+    B: Matrix
+    prior: Matrix | None
+
+    def part(self, first: int, count: int) -> "Block":
+        chosen = slice(first, first + count)
+        prior = _priors_of(self.prior, chosen)
+        return Block(self.model, self.columns[chosen], self.B[:, chosen], prior)
+
+    def unexplained(self) -> Matrix:
+        """The residuals of the priors. Do not write to them."""
+        return self.B if self.prior is None else self.B - self.model.fit(self.prior)
+
+    def nearest(self) -> Matrix:
+        """The feasible points nearest to the priors."""
+        return self.solutions(np.zeros((self.model.shape[1], len(self.columns))))
+
+    def room(self) -> tuple[Matrix, Matrix]:
+        """The bounds on x − prior, for each column."""
+        assert self.model.box
+        shape, prior = (self.model.shape[1], len(self.columns)), self.prior
+        lower, upper = (side[:, None] - (0 if prior is None else prior) for side in self.model.box)
+        return np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
+
+    def solutions(self, D: Matrix) -> Matrix:
+        """From x − prior. What lies at a bound does so exactly."""
+        X = D if self.prior is None else D + self.prior
+        if self.model.box is None:
+            return X
+        (low, high), (lower, upper) = self.room(), (side[:, None] for side in self.model.box)
+        return np.where(low >= D, lower, np.where(high <= D, upper, np.clip(X, lower, upper)))
+
+
+class RightHandSides:
+    """The columns of b as real numbers. `numbers` leads back to complex ones."""
+
+    def __init__(self, given: ModelArguments, b: Any, prior: Any, monitor: Monitor) -> None:
+        data, self._masked = _data(b)
+        weights, (rows, self.count) = _unmasked(given.weights)[0], data.shape
+        if weights is not None and not is_operator(weights):
+            is_row = np.shape(checks.native(weights, "weights")) == (1, rows)
+            weights = checks.vector(weights, "weights") if is_row else weights
+        real = bool(given.real or given.bounds is not None or given.nonnegative)
+        others = given.L, prior, weights
+        self.numbers = numbers = Field(given.A, data, rows=rows, real=real, others=others)
+        self._given, self._channels = given, 1 + numbers.data
+        rows *= self._channels
+        self._plain = as_operator(numbers.A, "A", rows=rows, monitor=monitor, workers=given.workers)
+        self.unknowns = n = self._plain.shape[1]
+        self._W = as_weights(numbers.lift_weights(weights), rows)
+        L = numbers.lift_on_unknowns(given.L, "L")
+        self._differences = L if isinstance(L, GridDifferences) else None
+        self._L = None if L is None else acting_on(L, "L", n, "as A has")
+        self.box = as_box(given.bounds, n, given.nonnegative)
+        self._B = numbers.lift_data(self._finite(data)).reshape(-1, self.count)
+        self._prior = _priors(prior, numbers, n, self.count)
+
+    def _finite(self, data: Any) -> Any:
+        """The data, with zeros for those that are missing and have no weight."""
+        if (finite := np.isfinite(data)).all():
+            return data
+        absent, W = ~finite, self._W
+        if W is not None and W.matrix is not None:
+            absent &= (abs(W.matrix).sum(axis=0)[:: self._channels] > 0)[:, None]
+        for row, column in np.argwhere(absent)[:1]:
+            place = f"{row}, {column}" if self.count > 1 else row
+            raise ValueError(
+                f"b must be finite, but b[{place}] is {data[row, column]}. If that datum is "
+                "missing, give it a weight of zero, or pass numpy.ma.masked_invalid(b)"
             )
-        problem, b = problems[key], np.ascontiguousarray(b)
-        columns.append(Column(problem, b if problem.W is None else problem.W.apply(b), prior))
-    return columns, field
+        return np.where(finite, data, 0)
+
+    def blocks(self) -> Iterator[Block]:
+        """One for each pattern of gaps. They come one by one, as each holds its factors."""
+        if self._masked is None:
+            yield self._block(b"", self._W, slice(None))
+            return
+        patterns: dict[bytes, list[int]] = {}
+        for j, gaps in enumerate(self._masked.T):
+            patterns.setdefault(np.packbits(gaps).tobytes() * bool(gaps.any()), []).append(j)
+        for pattern, columns in patterns.items():
+            gaps = np.repeat(self._masked[:, columns[0]], self._channels)
+            yield self._block(pattern, _without(self._W, gaps), columns)
+
+    def _block(self, gaps: bytes, W: Operator | None, columns: Any) -> Block:
+        model = LinearModel(
+            given=self.numbers.A,
+            plain=self._plain,
+            W=W,
+            penalty=self._L,
+            differences=self._differences,
+            box=self.box,
+            channels=self._channels,
+            seed=self._given.seed,
+            memo=self._given.memo(self.numbers, len(self._B), gaps),
+        )
+        if not model.L_norm:
+            raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
+        B, prior = model.weigh(self._B[:, columns]), _priors_of(self._prior, columns)
+        return Block(model, np.arange(self.count)[columns], B, prior)
 
 
 def _unmasked(value: Any) -> tuple[Any, Any]:
-    """The value with zeros for its masked entries, and its mask."""
+    """The value with zeros for its masked entries, and its mask if it has one."""
     plain = checks.unlabelled(value)
     if checks.is_lazy(plain) and not (is_operator(plain) and plain.shape[0] == plain.shape[1]):
         value = plain = plain.compute()
     if np.ma.isMaskedArray(plain):
         return plain.filled(0), np.ma.getmaskarray(plain)
-    return value, False
+    return value, None
 
 
 def _data(b: Any) -> tuple[Any, Any]:
     """The columns of b, or the one that a row or a vector is; and which entries are masked."""
     value, mask = _unmasked(b.compute() if checks.is_lazy(b) else b)
     array = _as_columns(checks.numeric_array(value, "b"), "b")
-    return array, np.reshape(mask, array.shape) if np.ndim(mask) else np.zeros(array.shape, bool)
+    if mask is None:
+        return array, None
+    if (mask := mask.reshape(array.shape)).all(axis=0).any():
+        raise ValueError("b has a column in which every entry is masked")
+    return array, mask
 
 
 def _as_columns(array: Any, name: str) -> Any:
@@ -82,25 +184,10 @@ def _as_columns(array: Any, name: str) -> Any:
     return array
 
 
-def _require_unweighted(data: Any, absent: Any, W: Operator | None, channels: int) -> None:
-    if not absent.any():
-        return
-    if W is not None and W.matrix is not None:
-        absent = absent & (abs(W.matrix).sum(axis=0)[::channels] > 0)[:, None]
-    for row, column in np.argwhere(absent)[:1]:
-        place = f"{row}, {column}" if data.shape[1] > 1 else row
-        raise ValueError(
-            f"b must be finite, but b[{place}] is {data[row, column]}. If that datum is missing, "
-            "give it a weight of zero, or pass numpy.ma.masked_invalid(b)"
-        )
-
-
 def _without(W: Operator | None, gaps: Any) -> Operator | None:
     """The weights, less the rows of the masked data."""
     if not gaps.any():
         return W
-    if gaps.all():
-        raise ValueError("b has a column in which every entry is masked")
     if W is None:
         return as_weights(~gaps, len(gaps))
     matrix = None if W.matrix is None else sp.csr_array(W.matrix)
@@ -113,14 +200,18 @@ def _without(W: Operator | None, gaps: Any) -> Operator | None:
     return as_operator(0 * matrix if touched.all() else matrix[np.flatnonzero(~touched)], "weights")
 
 
-def _priors(given: Mapping[str, Any], field: Field, n: int, count: int) -> list[Vector]:
-    if given["prior"] is None:
-        return [np.zeros(n)] * count
-    prior, size = checks.numeric_array(given["prior"], "prior"), n // (1 + field.unknowns)
+def _priors(value: Any, numbers: Field, n: int, count: int) -> Matrix | None:
+    if value is None:
+        return None
+    prior, size = checks.numeric_array(value, "prior"), n // (1 + numbers.unknowns)
     checks.require_finite(np.atleast_1d(prior), "prior")
     columns = _as_columns(prior, "prior") if prior.ndim else np.full((size, 1), prior)
     if len(columns) != size or columns.shape[1] not in (1, count):
         shapes = f"{size} entries" if count == 1 else f"shape ({size},) or ({size}, {count})"
         raise ValueError(f"prior must have {shapes}, like x; got shape {prior.shape}")
-    priors = list(map(np.ascontiguousarray, field.lift_unknowns(columns, "prior").reshape(n, -1).T))
-    return priors * (count // len(priors))
+    columns = numbers.lift_unknowns(columns, "prior").reshape(n, -1)
+    return columns if columns.any() else None
+
+
+def _priors_of(prior: Matrix | None, columns: Any) -> Matrix | None:
+    return prior if prior is None or prior.shape[1] == 1 else prior[:, columns]

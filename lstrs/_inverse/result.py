@@ -1,12 +1,14 @@
 """What `tikhonov` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from .._core.blas import Vector
-from .._core.result import Result, Status
+from .._core.result import Result
+from .goal import RULE_NAMES
+
+_SHOWN = 10  # columns in a printed result
 
 
 class RegularisationWarning(UserWarning):
@@ -48,13 +50,39 @@ class Curve:
     joint: bool = False
 
 
+class Deferred(NamedTuple):
+    """The value of a field that few users read, and the way to it."""
+
+    compute: Callable[[], Any]
+
+
+class _OnFirstRead:
+    """A field that may be given as `Deferred`."""
+
+    def __init__(self, default: Any) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        value = self._default if result is None else vars(result).get(self._name, self._default)
+        if isinstance(value, Deferred):
+            value = vars(result)[self._name] = value.compute()
+        return value
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TikhonovResult(Result):
     """A `Result` with what is needed to judge the amount of regularisation.
 
     `objective` is misfit² + μ·x_norm², where `misfit` is ‖W(Ax − b)‖ and `x_norm` is
     ‖L(x − prior)‖. `kkt` is the norm of the objective's gradient (under bounds, of its feasible
-    part), relative to that at the prior.
+    part), relative to that at the prior. `success` and `certified` say that x is the solution for
+    its μ. Neither says that a rule has chosen μ well: see `warnings` for that.
 
     Attributes
     ----------
@@ -83,9 +111,9 @@ class TikhonovResult(Result):
     """
 
     rule: str
-    curve: Curve | None = None
+    curve: Curve | None = _OnFirstRead(None)  # type: ignore[assignment]
     warnings: tuple[str, ...] = ()
-    columns: tuple["TikhonovResult", ...] = ()
+    columns: tuple["TikhonovResult", ...] = _OnFirstRead(())  # type: ignore[assignment]
     degrees_of_freedom: float | None = None
     noise_level: float | None = None
     standard_errors: Vector | None = None
@@ -101,29 +129,20 @@ class TikhonovResult(Result):
         noise = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
         return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:]])
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"curve": self.curve, "columns": self.columns}
+
+    def _proof(self) -> str:
+        if not self.certified:
+            return "not verified"
+        chosen = f", which {self.rule} estimated" if self.rule in RULE_NAMES else ""
+        return f"x verified for this multiplier{chosen}"
+
     def __repr__(self) -> str:
         if self.columns:
-            return "\n".join(f"column {j}, {part}" for j, part in enumerate(self.columns))
+            lines = [f"column {j}, {part}" for j, part in enumerate(self.columns[:_SHOWN])]
+            if (more := len(self.columns) - _SHOWN) > 0:
+                lines.append(f"and {more} more columns. The worst status of all is {self.status}.")
+            return "\n".join(lines)
         doubts = [f"  warning: {doubt}" for doubt in self.warnings]
         return "\n".join([super().__repr__(), f"  {'rule':<12}{self.rule}", *doubts])
-
-
-def side_by_side(parts: list[TikhonovResult]) -> TikhonovResult:
-    """One result from those of several right-hand sides."""
-    names = ("multiplier", "objective", "misfit", "x_norm")
-    figures: dict[str, Any] = {k: np.array([getattr(part, k) for part in parts]) for k in names}
-    worst = min(parts, key=lambda part: (part.success, part.status is not Status.INTERIOR))
-    return TikhonovResult(
-        x=np.column_stack([part.x for part in parts]),
-        **figures,
-        kkt=float(np.max([part.kkt for part in parts])),
-        status=worst.status,
-        certified=all(part.certified for part in parts),
-        method=worst.method,
-        iterations=sum(part.iterations for part in parts),
-        products=sum(part.products for part in parts),
-        history=tuple(row for part in parts for row in part.history),
-        rule=worst.rule,
-        warnings=tuple(f"column {j}: {w}" for j, part in enumerate(parts) for w in part.warnings),
-        columns=tuple(parts),
-    )

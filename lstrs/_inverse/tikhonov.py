@@ -1,30 +1,14 @@
 """The public entry to regularisation. docs/architecture.md follows one call from here."""
 
-import warnings
-from dataclasses import replace
-
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from .._core import checks
-from .._core.monitor import Callback, Monitor
+from .._core.monitor import Callback
 from .._core.options import RESOURCES, documented
-from .._core.options import max_vectors as checked_vectors
-from .._core.result import Status
-from .._core.run import run
 from .._core.types import OperatorLike, Seed
 from .._quadratic import Eigensolver
-from . import verdict
-from .arguments import pose
-from .errors.standard_errors import with_errors
-from .goal import goals
-from .problem import Resources
-from .result import RegularisationWarning, TikhonovResult, side_by_side
-from .rules.survey import noisy_growth
-from .solver import METHODS, Regulariser, Structure
-
-_ITERATIONS = 5000
+from .prepared import TikhonovSolver
+from .result import TikhonovResult
 
 
 @documented(RESOURCES)
@@ -76,9 +60,9 @@ def tikhonov(
         safety factor.
     multiplier : float, optional
         μ itself, which is the square of Hansen's λ.
-    rule : {"auto", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
-        The criterion that chooses μ from the data. "auto" is generalised cross-validation with
-        guards against fitting noise that is not white.
+    rule : {"auto", "reml", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
+        The criterion that chooses μ from the data. "auto" takes the least estimate of the error
+        in x, and "reml" the greatest restricted likelihood.
     L : matrix, linear operator or pair of functions, optional
         Of any height and rank; the identity by default. See `difference_matrix`.
     prior : array_like or float, optional
@@ -94,11 +78,12 @@ def tikhonov(
     joint : bool
         Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
     uncertainty : bool
-        Also find error bars: see `TikhonovResult`. Up to 2500 unknowns they are exact. Beyond
-        that they take 128 rough solves and are right to about 10 %, unless a transform is exact.
+        Also find error bars: see `TikhonovResult`. They are exact after a decomposition, and up
+        to 2500 unknowns. Otherwise they take 128 rough solves, and are right to about 10 %.
     method : {"auto", "svd", "krylov", "lstrs"}
         "auto" decomposes a small matrix, factors narrow bands, transforms a `convolution`, and
-        otherwise takes "krylov". "lstrs" needs a radius, and works in fixed memory.
+        otherwise iterates. "svd" asks for a decomposition and "krylov" for an iteration, also
+        under bounds. "lstrs" needs a radius, and works in fixed memory.
     eigensolver : {"subspace", "arpack", "tchebyshev", "dense"} or Eigensolver
         For ``method="lstrs"``; see `lstrs.lstrs`. The LSTRS paper regularises with "tchebyshev".
     rtol : float
@@ -115,7 +100,7 @@ def tikhonov(
     callback : callable, optional
         Gets each `Iteration`, and stops the solver by returning true.
     verbose : int
-        1 prints each iteration and the result.
+        1 prints each iteration and the result; for over ten columns, the progress.
 
     Returns
     -------
@@ -131,6 +116,10 @@ def tikhonov(
     RegularisationWarning
         If the choice of μ is doubtful, or the solver stopped short.
 
+    See Also
+    --------
+    TikhonovSolver : Decomposes once, for data that come one by one.
+
     Examples
     --------
     >>> A, b, x = regtools.phillips(200)
@@ -138,39 +127,38 @@ def tikhonov(
     >>> bool(np.linalg.norm(result.x - x) < 0.05 * np.linalg.norm(x))
     True
     """
-    method = checks.choice(method, "method", ("auto", *METHODS))
-    flags = {"nonnegative": nonnegative, "real": real, "joint": joint, "uncertainty": uncertainty}
-    for name, flag in flags.items():
-        if not isinstance(flag, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, got {flag!r}")
-    if method != "lstrs" and eigensolver != "subspace":
-        raise ValueError(f"eigensolver needs method='lstrs', got {method=}")
-    monitor = Monitor.of(locals())
-    options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed), eigensolver)
-    columns, field = pose(locals(), options)
-    problem = columns[0].problem
-    if method == "lstrs" and (radius is None or problem.bounded):
-        raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
-    if max_iterations is None and problem.A.shape[1] > _ITERATIONS:
-        options = replace(options, futile_growth=noisy_growth(general=L is not None))
-    # A group is the right-hand sides that share one μ, and gets one run.
-    groups = [columns] if joint else [[column] for column in columns]
-    aims = goals(len(groups), rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier)
-    structures = {column.problem: Structure(column.problem, method, options) for column in columns}
-    parts: list[TikhonovResult] = []
-    for j, (group, goal) in enumerate(zip(groups, aims, strict=True)):
-        if max_iterations is None:
-            monitor.max_iterations = len(monitor.history) + _ITERATIONS * len(group)
-        stopped = any(part.status is Status.STOPPED for part in parts)
-        found = [structures[column.problem] for column in group]
-        # Products are held back to check the later columns. `run` has the Regulariser propose x
-        # and μ, and the problem verify them and build the result.
-        with monitor.reserve(0 if joint else verdict.products(columns[j + 1 :])):
-            how = Regulariser(group, found, goal, options, stopped)
-            parts.append(run("tikhonov", verdict.TikhonovProblem(group, goal, field), how))
-    result = parts[0] if len(parts) == 1 else side_by_side(parts)
-    if uncertainty:
-        result = with_errors(result, [structures[column.problem] for column in columns], field)
-    for doubt in result.warnings:
-        warnings.warn(doubt, RegularisationWarning, stacklevel=2)
-    return result
+    solver = _OneCall(
+        A,
+        L=L,
+        prior=prior,
+        weights=weights,
+        nonnegative=nonnegative,
+        bounds=bounds,
+        real=real,
+        method=method,
+        eigensolver=eigensolver,
+        rtol=rtol,
+        max_vectors=max_vectors,
+        seed=seed,
+        workers=workers,
+    )
+    return solver.solve(
+        b,
+        radius=radius,
+        noise_norm=noise_norm,
+        multiplier=multiplier,
+        rule=rule,
+        joint=joint,
+        uncertainty=uncertainty,
+        max_products=max_products,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        callback=callback,
+        verbose=verbose,
+    )
+
+
+class _OneCall(TikhonovSolver):
+    """It checks A together with b, and its warnings name the caller of `tikhonov`."""
+
+    _reused = False

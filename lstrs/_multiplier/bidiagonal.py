@@ -30,6 +30,9 @@ class Bidiagonal:
         r[:-1] += self.alphas[:-1] * y
         return r
 
+    def times(self, y: Vector) -> Vector:
+        return np.append(self.alphas[:-1] * y, 0.0) + np.append(0.0, self.betas * y)
+
     def gradient(self, r: Vector) -> Vector:
         """AᵀUr in the coordinates of Vₖ₊₁ (2.7)."""
         g = self.alphas * r

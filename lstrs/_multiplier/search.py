@@ -11,7 +11,7 @@ from .targets import Target, exp, log
 P = TypeVar("P")
 
 HIGHEST = 1e306
-_MOST_TRIALS = 200
+MOST_TRIALS = 200
 _DECADE = math.log(10)
 
 
@@ -43,16 +43,19 @@ class Search(Generic[P]):
     def run(self, guess: float) -> bool:
         """Search from `guess`, and say whether that came to an end."""
         self.mu = min(max(guess, self.low), self.high)
-        for _ in range(_MOST_TRIALS):
+        for _ in range(MOST_TRIALS):
             if (point := self.path(self.mu)) is None:
                 self.avoid_pole()
-                continue
-            self.point, excess = point, self.excess(point)
-            self.tried.append((self.mu, excess))
-            self.low, self.high = (self.mu, self.high) if excess > 0 else (self.low, self.mu)
-            if self.ends(point, excess):
+            elif self.take(point):
                 return True
         return False
+
+    def take(self, point: P) -> bool:
+        """Narrow the bracket by the point at `mu`, and say whether the search has ended."""
+        self.point, excess = point, self.excess(point)
+        self.tried.append((self.mu, excess))
+        self.low, self.high = (self.mu, self.high) if excess > 0 else (self.low, self.mu)
+        return self.ends(point, excess)
 
     def avoid_pole(self) -> None:
         """Move `mu`, where x(μ) does not exist. A least-squares path has no such place."""

@@ -51,7 +51,7 @@ def test_any_mix_of_bounds_and_units(form, kind):
 @pytest.mark.parametrize("order", [0, 1])
 @pytest.mark.parametrize("spread", [1, 1e5])
 def test_a_large_operator_with_one_huge_column(order, spread, monkeypatch):
-    monkeypatch.setattr("lstrs._inverse.methods.bounded._MEDIUM", 0)  # products alone
+    monkeypatch.setattr("lstrs._inverse.plan._MEDIUM_BOX", 0)  # products alone
     A, b, _, _ = noisy("phillips", 120)
     A, L = A * np.r_[np.ones(60), spread, np.ones(59)], lstrs.difference_matrix(120, order)
     result = lstrs.tikhonov(Opaque(A), b, L=L if order else None, multiplier=0.01, bounds=(0, 0.5))
@@ -62,7 +62,7 @@ def test_a_large_operator_with_one_huge_column(order, spread, monkeypatch):
 @pytest.mark.parametrize("rule", ["auto", "gcv", "l_curve", "quasi_optimality", "ncp"])
 @pytest.mark.parametrize("exactly", [True, False])
 def test_the_rule_and_the_curve_see_the_bounds(rule, exactly, monkeypatch):
-    monkeypatch.setattr("lstrs._inverse.methods.bounded._MEDIUM", 1000 * exactly)
+    monkeypatch.setattr("lstrs._inverse.plan._MEDIUM_BOX", 1000 * exactly)
     A, b, truth, _ = noisy("phillips", 80)
     result = lstrs.tikhonov(A, b, rule=rule, nonnegative=True)
     free = lstrs.tikhonov(A, b, rule=rule)
@@ -89,7 +89,7 @@ def test_gcv_counts_only_the_free_unknowns():
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("mu", [1e-3, 1, 1e5])
 def test_a_band_within_bounds(order, mu, monkeypatch):
-    monkeypatch.delattr("lstrs._inverse.methods.bounded.BoundedFit._without_band")
+    monkeypatch.delattr("lstrs._inverse.constrained.active_set.solve_box")  # the band alone
     rng, A = np.random.default_rng(order), np.delete(np.eye(120), slice(50, 60), axis=0)
     b = A @ np.sin(np.arange(120) / 9) + 0.3 * rng.standard_normal(110)
     lower, upper = rng.choice([-np.inf, -0.5, 0], 120), rng.choice([0.6, np.inf], 120)
@@ -104,7 +104,7 @@ def test_a_band_within_bounds_has_the_dense_curve(rule, monkeypatch):
     b = np.sin(np.arange(90) / 9) + 0.3 * np.random.default_rng(0).standard_normal(90)
     options = {"L": lstrs.difference_matrix(90, 2), "rule": rule, "bounds": (0, 0.8)}
     banded = lstrs.tikhonov(np.eye(90), b, **options)
-    monkeypatch.setattr("lstrs._inverse.methods.bounded._TINY", 90)
+    monkeypatch.setattr("lstrs._inverse.plan._TINY_BOX", 90)
     dense = lstrs.tikhonov(np.eye(90), b, **options)
     both, i, j = np.intersect1d(banded.curve.multipliers, dense.curve.multipliers, False, True)
     assert len(both) > 10 and error(banded.x, dense.x) < 1e-3
@@ -135,7 +135,7 @@ def test_the_forms_of_bounds():
         assert lstrs.tikhonov(A, b, multiplier=0, bounds=bounds).x == pytest.approx([0, 0.5, 1])
     both = lstrs.tikhonov(sp.eye_array(3), b, multiplier=0, bounds=(None, 1), nonnegative=True)
     assert both.x == pytest.approx([0, 0.5, 1]) and both.method == "tikhonov/bounded"
-    assert lstrs.tikhonov(A, b, multiplier=1, bounds=(-np.inf, None)).method == "tikhonov/svd"
+    assert lstrs.tikhonov(A, b, multiplier=1, bounds=(-np.inf, None)).method == "tikhonov/cholesky"
     assert lstrs.tikhonov(A, b, multiplier=np.inf, bounds=(1, 2)).x.tolist() == [1, 1, 1]
 
 

@@ -142,7 +142,9 @@ def test_an_svd_that_cannot_fit_is_refused():
 def test_a_callback_stops_every_right_hand_side():
     rows = []
     with pytest.warns(lstrs.RegularisationWarning):
-        result = lstrs.tikhonov(Opaque(A), np.c_[b, b], callback=lambda row: not rows.append(row))
+        result = lstrs.tikhonov(
+            A, np.c_[b, b], method="krylov", callback=lambda row: not rows.append(row)
+        )
     assert len(rows) == 1 and [part.status for part in result.columns] == ["stopped"] * 2
 
 

@@ -8,7 +8,7 @@ from tikhonov_oracle import Opaque, error, noisy
 
 import lstrs
 import regtools
-from lstrs._inverse.errors import variances
+from lstrs._inverse import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
 D = lstrs.difference_matrix
@@ -28,7 +28,7 @@ def check(result, A, b, L=None, rtol=1e-7, free=slice(None)):
 
 @pytest.fixture
 def sampled(monkeypatch):
-    monkeypatch.setattr(variances, "_UNKNOWNS", 0)
+    monkeypatch.setattr(plan, "_EXACT_ERRORS", 0)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array, Opaque])
@@ -123,7 +123,7 @@ def test_no_multiplier_gives_the_errors_of_a_regression_in_any_units():
 
 @pytest.mark.parametrize(("unknowns", "rtol"), [(50, 1e-6), (0, 0.2)])
 def test_an_infinite_multiplier_leaves_the_error_of_the_mean(monkeypatch, unknowns, rtol):
-    monkeypatch.setattr(variances, "_UNKNOWNS", unknowns)
+    monkeypatch.setattr(plan, "_EXACT_ERRORS", unknowns)
     y = np.random.default_rng(0).standard_normal(50)
     result = lstrs.tikhonov(np.eye(50), y, L=D(50), multiplier=np.inf, uncertainty=True)
     assert result.standard_errors == pytest.approx(np.full(50, y.std(ddof=1) / 50**0.5), rtol)
@@ -137,3 +137,12 @@ def test_errors_that_cannot_be_had_are_nan_and_say_why():
     assert "fits every datum" in full.warnings[-1]
     assert np.isnan([*short.standard_errors, *full.standard_errors]).all()
     assert lstrs.tikhonov(A, b).standard_errors is None
+
+
+@pytest.mark.parametrize(("mu", "variance"), [(0, np.inf), (4, 0.25)])
+def test_an_unknown_that_no_datum_sees_is_not_certain_at_its_bound(mu, variance):
+    rng = np.random.default_rng(0)
+    A = np.column_stack([rng.random((30, 2)), np.zeros(30)])
+    b = A @ [1, 2, 0] + 0.01 * rng.standard_normal(30)
+    result = lstrs.tikhonov(A, b, multiplier=mu, nonnegative=True, uncertainty=True)
+    assert result.standard_errors[2] == pytest.approx(result.noise_level * variance**0.5)

@@ -105,7 +105,12 @@ class Field:
 
     def lower(self, x: Vector) -> Any:
         """The user's x, from a solution of the real problem or several as columns."""
-        return np.array(x.T, float, order="C").view(complex).T if self.unknowns else x
+        return as_complex(x) if self.unknowns else x
+
+
+def as_complex(x: Vector) -> Any:
+    """From interleaved parts."""
+    return np.array(x.T, float, order="C").view(complex).T
 
 
 def _columns(value: Any, name: str, length: int) -> Any:

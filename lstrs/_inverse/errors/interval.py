@@ -10,19 +10,20 @@ from numpy.typing import ArrayLike
 
 from ..._core import checks
 from ..._core.blas import EPS, Matrix, Vector, dot, norm
-from ..._core.monitor import Callback, Interrupted, Monitor
+from ..._core.monitor import Callback
 from ..._core.operators import Operator
 from ..._core.operators.complex import Field
-from ..._core.options import LIMITS, RESOURCES, documented
+from ..._core.options import LIMITS, RESOURCES, RunOptions, documented
 from ..._core.options import max_vectors as checked_vectors
 from ..._core.result import Result, Status
 from ..._core.run import Evidence, Method, Problem, run
 from ..._core.types import OperatorLike, Seed
 from ..._krylov.basis import vector_limit
-from ..arguments import pose
-from ..goal import Goal
-from ..problem import Column, Resources
-from ..solver import Regulariser, Structure
+from ..arguments import Block, ModelArguments, RightHandSides
+from ..goal import Goal, Task
+from ..plan import is_small
+from ..proposal import first_fit
+from ..systems.entries import dense
 from .extremes import BySvd, OnSpace, Side
 
 _ITERATIONS = 5000  # for the first fit, and for each w
@@ -120,14 +121,16 @@ def interval(
     """
     noise_norm = checks.number(noise_norm, "noise_norm", above=0)
     radius = checks.number(radius, "radius", above=0)
-    monitor = Monitor.of(locals())
-    options = Resources(monitor, checked_vectors(max_vectors), checks.seed(seed))
-    columns, field = pose(locals() | {"L": None, "bounds": None, "nonnegative": False}, options)
-    if len(columns) > 1:
-        raise ValueError(f"b must be one vector, but it has {len(columns)} columns")
-    problem = _Intervals(columns[0], field, W, noise_norm, radius)
+    monitor = RunOptions(
+        rtol, 0.0, max_products, max_iterations, time_limit, callback, verbose
+    ).monitor()
+    given = ModelArguments(A, weights=weights, real=real, seed=checks.seed(seed), workers=workers)
+    data = RightHandSides(given, b, prior, monitor)
+    if data.count > 1:
+        raise ValueError(f"b must be one vector, but it has {data.count} columns")
+    problem = _Intervals(next(data.blocks()), data.numbers, W, noise_norm, radius)
     monitor.cap_iterations(_ITERATIONS * (1 + problem.count))
-    return run("interval", problem, _Narrowing(problem, options))
+    return run("interval", problem, _Narrowing(problem, checked_vectors(max_vectors)))
 
 
 class _Limits(NamedTuple):
@@ -150,10 +153,11 @@ class _Intervals(Problem[_Limits, _Findings, IntervalResult]):
     """In the units where both limits are 1, and the prior is 0."""
 
     def __init__(
-        self, column: Column, field: Field, W: Any, noise_norm: float, radius: float
+        self, block: Block, field: Field, W: Any, noise_norm: float, radius: float
     ) -> None:
-        self.column, self.noise_norm, self.radius = column, noise_norm, radius
-        self.monitor, self._field, plain = column.problem.monitor, field, column.problem.A
+        self.block, self.noise_norm, self.radius = block, noise_norm, radius
+        self.prior = block.nearest()[:, 0]
+        self.monitor, self._field, plain = block.model.monitor, field, block.model.A
         self.gain = gain = radius / noise_norm
         self.A = Operator(
             "A",
@@ -181,7 +185,7 @@ class _Intervals(Problem[_Limits, _Findings, IntervalResult]):
         return _Findings(residual=worst, allowed=max(self.monitor.rtol, 1e-10), limits=candidate)
 
     def result(self, evidence: _Findings, status: Status, **record: Any) -> IntervalResult:
-        found, prior = evidence.limits, self.column.prior
+        found, prior = evidence.limits, self.prior
         bounds = found.bounds if status is not Status.WRONG_ADJOINT else -np.ones((2, self.count))
         functionals = map(self.functional, range(self.count))
         middle, reach = np.array([(dot(w, prior), self.radius * norm(w)) for w in functionals]).T
@@ -205,81 +209,81 @@ class _Intervals(Problem[_Limits, _Findings, IntervalResult]):
 class _Narrowing(Method[_Limits, _Findings]):
     """From the intervals that the radius alone gives, one w after another."""
 
-    def __init__(self, posed: _Intervals, options: Resources) -> None:
-        self._posed, self._options, self._monitor = posed, options, options.monitor
-        self._structure = Structure(posed.column.problem, "auto", options)
-        bounds, centre = -np.ones((2, posed.count)), np.zeros(posed.A.shape[1])
-        self._limits = _Limits(bounds, np.ones(posed.count), centre)
+    def __init__(self, problem: _Intervals, max_vectors: int | None) -> None:
+        self._problem, self._max_vectors, self._monitor = problem, max_vectors, problem.monitor
+        bounds, centre = -np.ones((2, problem.count)), np.zeros(problem.A.shape[1])
+        self._limits = _Limits(bounds, np.ones(problem.count), centre)
 
     def salvage(self) -> _Limits:
         return self._limits
 
     def propose(self) -> _Limits:
-        posed = self._posed
-        b = posed.column.start() / posed.noise_norm
+        problem = self._problem
+        b = problem.block.unexplained()[:, 0] / problem.noise_norm
         centre, vectors = (
             self._centre(b),
-            vector_limit(self._options.max_vectors, max(posed.A.shape)),
+            vector_limit(self._max_vectors, max(problem.A.shape)),
         )
-        todo = list(range(posed.count))[::-1]
+        todo = list(range(problem.count))[::-1]
         if not self._decomposable:
-            projected = OnSpace(posed.A, b, centre, max(min(vectors, _VECTORS), _FEWEST))
+            projected = OnSpace(problem.A, b, centre, max(min(vectors, _VECTORS), _FEWEST))
             while todo and self._narrow(todo[-1], projected):
                 todo.pop()
         if todo:
-            decomposed = BySvd(posed.A, posed.gain * posed.column.problem.dense(), b, centre)
+            decomproblem = BySvd(problem.A, problem.gain * dense(problem.block.model), b, centre)
             for j in reversed(todo):
-                self._narrow(j, decomposed)
+                self._narrow(j, decomproblem)
         return self._limits
 
     @property
     def _decomposable(self) -> bool:
         """An operator's entries are worth having once they would have cost no more products."""
-        monitor, problem = self._monitor, self._structure.problem
-        repaid = monitor.products > problem.A.shape[1] and monitor.remaining == math.inf
-        return self._structure.small and (problem.explicit or repaid)
+        monitor, model = self._monitor, self._problem.block.model
+        cost = 0 if model.explicit else min(model.shape)
+        repaid = cost < min(monitor.products + 1, monitor.remaining - 4 * self._problem.count)
+        return is_small(model) and model.lazy is None and (not cost or repaid)
 
     def _centre(self, b: Vector) -> Vector:
         """The x of least norm that fits the data, which shows whether any x meets the limits."""
-        posed, goal = self._posed, Goal("noise_norm", self._posed.noise_norm)
-        fit = Regulariser([posed.column], [self._structure], goal, self._options, False).propose()
-        if fit.failure:
-            raise Interrupted(fit.failure)
-        centre = (fit.x - posed.column.prior) / posed.radius
-        misfit, least = norm(b - posed.A.apply(centre)), posed.radius * norm(centre)
+        problem, noise_norm = self._problem, self._problem.noise_norm
+        task = Task(Goal("noise_norm", np.array([noise_norm])), max_vectors=self._max_vectors)
+        fit = first_fit(problem.block, task)
+        mu, centre = (
+            float(fit.choice.multipliers[0]),
+            (fit.X[0][:, 0] - problem.prior) / problem.radius,
+        )
+        misfit, least = norm(b - problem.A.apply(centre)), problem.radius * norm(centre)
         self._monitor.check_time()  # a wrong transpose must not pass for an empty set
-        if not fit.multiplier and misfit > 1:
+        if not mu and misfit > 1:
             raise ValueError(
-                f"noise_norm = {goal.value:.6g} cannot be reached with any radius: the smallest "
-                f"misfit possible is {misfit * goal.value:.6g}"
+                f"noise_norm = {noise_norm:.6g} cannot be reached with any radius: the smallest "
+                f"misfit possible is {misfit * noise_norm:.6g}"
             )
-        if least > posed.radius:
+        if least > problem.radius:
             raise ValueError(
-                f"no x within radius = {posed.radius:.6g} fits the data to noise_norm; the "
+                f"no x within radius = {problem.radius:.6g} fits the data to noise_norm; the "
                 f"smallest radius that would do is {least * (1 + 1e-5):.6g}"
             )
-        self._limits = self._limits._replace(
-            centre=centre, multiplier=fit.multiplier, misfit=misfit
-        )
+        self._limits = self._limits._replace(centre=centre, multiplier=mu, misfit=misfit)
         return centre
 
     def _narrow(self, j: int, way: BySvd | OnSpace) -> bool:
         """False if an SVD should take over."""
         monitor, (bounds, slack, *_) = self._monitor, self._limits
-        if not (w := self._posed.functional(j)).any():
+        if not (w := self._problem.functional(j)).any():
             slack[j] = 0.0
             return True
         sides, gaps = [Side(w / norm(w)), Side(w / -norm(w))], []
         way.begin(sides)
         while True:  # the monitor bounds the steps
             monitor.check_limits()
-            hopeful = way.improve(sides)
+            promising = way.improve(sides)
             bounds[:, j] = [side.bound for side in sides]
             gaps.append(sum(side.gap for side in sides) / max(-bounds[:, j].sum(), EPS))
             slack[j] = min(gaps[-1], 1.0)
-            monitor.record(sides[0].mu / self._posed.gain**2, math.nan, slack[j])
+            monitor.record(sides[0].mu / self._problem.gain**2, math.nan, slack[j])
             stuck = len(gaps) > _PATIENCE and gaps[-1] >= gaps[-1 - _PATIENCE]
-            if slack[j] <= monitor.rtol or stuck or not hopeful:
+            if slack[j] <= monitor.rtol or stuck or not promising:
                 return slack[j] <= monitor.rtol or not self._decomposable
             if self._decomposable:
                 return False

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from ..._core import checks
 from ..._core.blas import Vector, norm
 from ..._core.memory import require_memory
+from ..._core.operators.portable import PortableOperator
 
 
 def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> sp.csr_array:
@@ -45,13 +45,18 @@ def difference_matrix(shape: int | tuple[int, ...], order: int = 1) -> sp.csr_ar
     blocks = []
     for axis, size in enumerate(sizes):
         if size > order:
-            along = sp.diags_array(stencil, offsets=range(order + 1), shape=(size - order, size))
-            faster, slower = (sp.eye_array(math.prod(s)) for s in (sizes[:axis], sizes[axis + 1 :]))
-            blocks.append(sp.kron(slower, sp.kron(along, faster, "csr"), "csr"))
-    return sp.csr_array(sp.vstack(blocks, "csr"))
+            grid = np.arange(n, dtype=np.int32 if n * len(stencil) < 2**31 else int)
+            first = grid.reshape(-1, size, step := math.prod(sizes[:axis]))[
+                :, : size - order
+            ].ravel()
+            columns = np.column_stack([first + k * step for k in range(order + 1)]).ravel()
+            starts = np.arange(0, len(columns) + 1, order + 1, dtype=grid.dtype)
+            entries = np.tile(stencil, len(first))
+            blocks.append(sp.csr_array((entries, columns, starts), shape=(len(first), n)))
+    return blocks[0] if len(blocks) == 1 else sp.csr_array(sp.vstack(blocks, "csr"))
 
 
-class GridDifferences(LinearOperator):
+class GridDifferences(PortableOperator):
     """`difference_matrix` without its entries, which for a photograph outweigh the pixels."""
 
     def __init__(self, shape: tuple[int, ...], order: int) -> None:
@@ -60,7 +65,7 @@ class GridDifferences(LinearOperator):
         self._axes = [axis for axis, size in enumerate(self.grid) if size > order][::-1]
         self._ends = np.cumsum([n - n // self.grid[axis] * order for axis in self._axes])
         self.gain = 2.0**order * math.sqrt(len(self._axes))
-        super().__init__(float, (int(self._ends[-1]), n))
+        super().__init__((int(self._ends[-1]), n))
 
     def _along(self, x: Vector, axis: int) -> Any:
         return np.diff(x.reshape(self.grid), self.order, axis)

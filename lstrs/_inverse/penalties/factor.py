@@ -6,14 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._core.blas import Matrix, norm
-from ..._core.decomposition import COPIES, rounding_level, svd
+from ..._core.decomposition import COPIES, NEGLIGIBLE, nullity, significant, svd
 from ..._core.memory import require_memory
 from ..._core.operators import Operator
 
 _SMALL, _MEDIUM = 400, 2000  # orders up to which an SVD of L is the first resort, and the last
+_WIDEST_FRONT = 1200  # the bandwidth of LᵀL up to which a sparse LU takes a few seconds
 BAND = 8  # the half-width of a narrow band, and the largest null space sought for one
+
+
+class Inverses(NamedTuple):
+    """For an M of full column rank: M⁺, and the inverse of a root of MᵀM with `size` rows."""
+
+    least_squares: Callable[[Any], Any]
+    size: int
+    solve: Callable[[Any], Any]
+    solve_transpose: Callable[[Any], Any]
 
 
 class Factor(NamedTuple):
@@ -36,17 +47,36 @@ def factorise(L: Operator, rng: np.random.Generator, insist: bool) -> Factor | N
     """
     n = L.shape[1]
     if n > _SMALL and (band := narrow_band(L, rng)) is not None:
-        for nullity in range(max(n - band.shape[0], 0), BAND + 1):
-            if factor := _by_pinning(band, nullity, rng):
+        for count in range(max(n - band.shape[0], 0), BAND + 1):
+            pinned = np.linspace(0, n - 1, count).round().astype(int)
+            if factor := _by_pinning(band, pinned, _left_inverse, rng):
                 return factor
-    return _by_svd(L) if insist or n <= _MEDIUM else None
+    return _by_svd(L, insist) if insist or n <= _MEDIUM else None
 
 
-def _by_svd(L: Operator) -> Factor:
+def factorise_sparse(L: Any, rng: np.random.Generator) -> Factor | None:
+    """For any sparse L whose factors stay sparse, such as the differences of a section."""
+    n, pattern = L.shape[1], sp.csr_array(abs(L).T @ abs(L))
+    places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    rows, columns = pattern.nonzero()
+    if abs(places[rows] - places[columns]).max() > _WIDEST_FRONT:
+        return None
+    scattered = rng.permutation(n)  # points in a row would not fix a plane
+    for count in range(max(n - L.shape[0], 0), BAND + 1):
+        if factor := _by_pinning(L, scattered[:count], _by_normal_equations, rng):
+            return factor
+    return None
+
+
+def _by_svd(L: Operator, insist: bool) -> Factor | None:
+    """Rows of very different size make a tiny singular value true, and the inverse useless."""
     (p, n), remedy = L.shape, "use method='krylov'"
     require_memory(8.0 * COPIES * n * max(p, n), f"the SVD of a {p} x {n} L", remedy)
-    _, s, Vt = svd(L.dense("the SVD", remedy), full=p < n)
-    rank = int(np.sum(s > rounding_level(s, L.shape)))
+    entries = L.dense("the SVD", remedy)
+    _, s, Vt = svd(entries, full=p < n)
+    rank = int(significant(s, max(L.shape)).sum())
+    if not insist and rank < min(p, n) and nullity(entries) != n - rank:
+        return None
     inverse = Vt[:rank].T / s[:rank]
     return Factor(rank, inverse.dot, inverse.T.dot, Vt[rank:].T)
 
@@ -56,10 +86,12 @@ def narrow_band(L: Operator, rng: np.random.Generator) -> Any:
     matrix = recover_band(L, rng) if L.matrix is None else L.matrix
     if matrix is None:
         return None
-    band = sp.csr_array(matrix, copy=True)
-    band.sum_duplicates()
-    band.eliminate_zeros()
-    band = band[np.flatnonzero(np.diff(band.indptr))]
+    band = sp.csr_array(matrix)
+    if not (band.has_canonical_format and band.data.all() and np.diff(band.indptr).all()):
+        band = band.copy()
+        band.sum_duplicates()
+        band.eliminate_zeros()
+        band = band[np.flatnonzero(np.diff(band.indptr))]
     reach = band.indices[band.indptr[1:] - 1] - band.indices[band.indptr[:-1]]
     return band if np.sum(reach > 2 * BAND) <= 2 * BAND else None
 
@@ -79,45 +111,65 @@ def recover_band(L: Operator, rng: np.random.Generator) -> Any:
     return band if norm(band @ z - expected) <= 1e-12 * norm(expected) else None
 
 
-def _by_pinning(L: Any, nullity: int, rng: np.random.Generator) -> Factor | None:
-    """Pin `nullity` evenly spaced unknowns and solve for the rest, if that proves sound."""
-    n = L.shape[1]
-    pinned = np.linspace(0, n - 1, nullity).round().astype(int)
+def _by_pinning(
+    L: Any, pinned: Any, invert: Callable[[Any], Inverses], rng: np.random.Generator
+) -> Factor | None:
+    """Pin some unknowns and solve for the rest, if that proves sound."""
+    n, count = L.shape[1], len(pinned)
     keep = sp.eye_array(n, format="csc")[:, np.delete(np.arange(n), pinned)]
     try:
-        solve, solve_transpose = _left_inverse(L @ keep)
+        fit, size, solve, solve_transpose = invert(L @ keep)
     except RuntimeError:  # exactly singular
         return None
-    z = rng.standard_normal(n - nullity)
-    if not norm(solve(L @ (keep @ z)) - z) <= 1e-5 * norm(z):
+    z = rng.standard_normal(n - count)
+    if not norm(fit(L @ (keep @ z)) - z) <= 1e-5 * norm(z):
         return None
-    null = np.zeros((n, nullity))
-    null[pinned, range(nullity)] = 1
-    if nullity:
-        null = np.linalg.qr(null - keep @ solve(L @ null))[0]
-        if np.abs(L @ null).max() > 1e-13 * abs(L).max():
+    null = np.zeros((n, count))
+    null[pinned, range(count)] = 1
+    if count:
+        null = np.linalg.qr(null - keep @ fit(L @ null))[0]
+        if np.abs(L @ null).max() > NEGLIGIBLE * abs(L).max():
             return None
 
     def outside(x: Any) -> Any:
         return x - null @ (null.T @ x)
 
     return Factor(
-        L.shape[0],
+        size,
         lambda y: outside(keep @ solve(y)),
         lambda x: solve_transpose(keep.T @ outside(x)),
         null,
     )
 
 
-def _left_inverse(M: Any) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
-    """Products with M⁺ and its transpose, for a sparse M of full column rank."""
+def _left_inverse(M: Any) -> Inverses:
+    """The root is M itself."""
     p, n = M.shape
     if p == n:
         lu = scipy.sparse.linalg.splu(sp.csc_array(M))
-        return lu.solve, lambda x: lu.solve(x, "T")
+        return Inverses(lu.solve, p, lu.solve, lambda x: lu.solve(x, "T"))
     # The augmented system of least squares; a small weight keeps the pivots inside M.
     weight = abs(M).max() / n
     blocks = [[weight * sp.eye_array(p), M], [M.T, None]]
     lu = scipy.sparse.linalg.splu(sp.block_array(blocks, format="csc"))
     top, bottom = sp.eye_array(p + n, p), sp.eye_array(p + n, n, k=-p)
-    return (lambda y: lu.solve(top @ y)[p:]), (lambda x: lu.solve(bottom @ x)[:p])
+
+    def solve(y: Any) -> Any:
+        return lu.solve(top @ y)[p:]
+
+    return Inverses(solve, p, solve, lambda x: lu.solve(bottom @ x)[:p])
+
+
+def _by_normal_equations(M: Any) -> Inverses:
+    """With far less fill, for an M whose condition can bear to be squared."""
+    options = {"SymmetricMode": True}
+    lu = scipy.sparse.linalg.splu(sp.csc_array(M.T @ M), "MMD_AT_PLUS_A", 0.0, options=options)
+    if (pivots := lu.U.diagonal()).min() <= 0 or (lu.perm_r != lu.perm_c).any():
+        raise RuntimeError("singular")
+    R = sp.csr_array(sp.diags_array(pivots**-0.5) @ lu.U[:, lu.perm_c])  # Cholesky's factor
+    return Inverses(
+        lambda y: lu.solve(M.T @ y),
+        len(pivots),
+        lambda y: lu.solve(R.T @ y),
+        lambda x: R @ lu.solve(x),
+    )

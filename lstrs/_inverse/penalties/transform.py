@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from ..._core.blas import EPS, ROUNDING, Vector, norm
-from ..problem import InverseProblem
+from ..model import LinearModel
 
 _NEARLY = 0.5  # the relative error in LᵀL beyond which it is no convolution
 
@@ -25,35 +25,36 @@ class Transform:
     FFT keeps only one of two conjugates.
     """
 
-    def __init__(
-        self, problem: InverseProblem, rng: np.random.Generator, fourier: bool = False
-    ) -> None:
-        psf, shape, boundary = problem.kernel
-        self._grid, self._cosine = shape[::-1], boundary == "reflect" and not fourier
+    def __init__(self, model: LinearModel, fourier: bool = False) -> None:
+        assert model.kernel
+        psf, shape, boundary = model.kernel
+        weight = 1.0 if model.weights is None else math.sqrt(np.mean(model.weights**2))
+        self._grid, self.cosine = shape[::-1], boundary == "reflect" and not fourier
         psf = np.pad(psf.T, [(0, 1 - size % 2) for size in psf.T.shape])  # centred, and in C order
-        self.gains = self._eigenvalues(psf) * problem.typical_weight
+        self.gains = self._eigenvalues(psf) * weight
         mirrored = all(_same(np.flip(psf, axis), psf) for axis in range(psf.ndim))
-        self.exact = problem.uniform and (boundary == "periodic" or (self._cosine and mirrored))
+        fits = boundary == "periodic" or (self.cosine and mirrored)
+        self.exact = fits and model.common_weight is not None
         self.penalty: Any = np.ones((1,) * psf.ndim)
         self.usable = True
-        ours = problem.differences
-        if ours and self._cosine and (ours.grid, ours.order) == (self._grid, 1):
+        ours = model.differences
+        if ours and self.cosine and (ours.grid, ours.order) == (self._grid, 1):
             self.penalty = sum((2 * np.sin(angles / 2)) ** 2 for angles in np.ix_(*self._angles))
-        elif problem.L is not None:
-            self._recognise(problem, rng)
+        elif model.L is not None:
+            self._recognise(model)
 
-    def _recognise(self, problem: InverseProblem, rng: np.random.Generator) -> None:
+    def _recognise(self, model: LinearModel) -> None:
         point, centre = np.zeros(self._grid), tuple(size // 2 for size in self._grid)
         point[centre] = 1.0
-        response = problem.stiffness(point.ravel()).reshape(self._grid)
+        response = model.stiffness(point.ravel()).reshape(self._grid)
         places = np.nonzero(abs(response) > 16 * EPS * abs(response).max())
         reach = [abs(at - c).max(initial=0) for at, c in zip(places, centre, strict=True)]
         kernel = np.zeros([2 * r + 1 for r in reach])
         inner = tuple(at - c + r for at, c, r in zip(places, centre, reach, strict=True))
         kernel[inner] = response[places]
         self.penalty = self._symbol_of_penalty(kernel)
-        z = rng.uniform(-1, 1, point.size)
-        image = self.analyse(problem.stiffness(z))
+        z = model.rng("transform").uniform(-1, 1, point.size)
+        image = self.analyse(model.stiffness(z))
         error = norm(abs(image - self.penalty * self.analyse(z)).ravel()) / norm(abs(image).ravel())
         self.exact, self.usable = self.exact and error < ROUNDING, error < _NEARLY
 
@@ -71,8 +72,8 @@ class Transform:
         return np.where(symbol > 16 * EPS * symbol.max(), symbol, 0.0)
 
     @cached_property
-    def _angles(self) -> list[Vector]:
-        if self._cosine:
+    def _angles(self) -> list[Any]:
+        if self.cosine:
             return [np.pi / n * np.arange(n) for n in self._grid]
         *others, last = self._grid
         return [2 * np.pi * f for f in (*map(np.fft.fftfreq, others), np.fft.rfftfreq(last))]
@@ -80,12 +81,12 @@ class Transform:
     def _eigenvalues(self, kernel: Any) -> Any:
         """Of a kernel with odd sides about its centre; in cosines, of its symmetric part."""
         for axis, n in enumerate(self._grid):
-            period, width = 2 * n if self._cosine else n, kernel.shape[axis]
+            period, width = 2 * n if self.cosine else n, kernel.shape[axis]
             wrapped = np.zeros((period, *np.delete(kernel.shape, axis)), kernel.dtype)
             np.add.at(
                 wrapped, (np.arange(width) - width // 2) % period, np.moveaxis(kernel, axis, 0)
             )
-            if self._cosine:
+            if self.cosine:
                 spectrum = scipy.fft.rfft(wrapped, axis=0)[:n].real
             else:
                 spectrum = scipy.fft.fft(wrapped, axis=0)[: len(self._angles[axis])]
@@ -95,21 +96,21 @@ class Transform:
     @cached_property
     def counts(self) -> Any:
         last = self._grid[-1]
-        return np.ones(1) if self._cosine else 2.0 - (2 * np.arange(last // 2 + 1) % last == 0)
+        return np.ones(1) if self.cosine else 2.0 - (2 * np.arange(last // 2 + 1) % last == 0)
 
     def analyse(self, x: Vector) -> Any:
-        transform = scipy.fft.dctn if self._cosine else scipy.fft.rfftn
+        transform = scipy.fft.dctn if self.cosine else scipy.fft.rfftn
         return transform(x.reshape(self._grid), norm="ortho")
 
     def synthesise(self, coefficients: Any) -> Vector:
         """They are overwritten."""
-        inverse = scipy.fft.idctn if self._cosine else scipy.fft.irfftn
+        inverse = scipy.fft.idctn if self.cosine else scipy.fft.irfftn
         return inverse(coefficients, s=self._grid, norm="ortho", overwrite_x=True).ravel()
 
     def diagonal(self, eigenvalues: Any) -> Vector:
         """That of the matrix which has these eigenvalues in this basis."""
         size = math.prod(self._grid)
-        if not self._cosine:
+        if not self.cosine:
             return np.full(size, np.sum(eigenvalues * self.counts) / size)
         for n in self._grid:  # 2cos²θ = 1 + cos 2θ, and each pass brings the next axis to the front
             rows = np.moveaxis(eigenvalues, 0, -1) * np.where(np.arange(n), 1.0, 0.5)

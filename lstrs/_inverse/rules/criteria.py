@@ -1,80 +1,89 @@
 """Criteria for the multiplier that need no knowledge of the noise. Each is to be minimised."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ..._core.blas import norm
-from .path import SolutionPath
+from ..._core.blas import Matrix, Vector
+from ..._core.decomposition import NEGLIGIBLE
+from ..._core.norms import column_norms
+from ..systems.path import Need, Samples, SolutionPath
 
-_ROBUSTNESS = 0.1  # Lukas' γ; 1 is plain GCV
 
-
-def gcv(path: SolutionPath, mu: float) -> float:
+def gcv(path: SolutionPath, samples: Samples) -> Matrix:
     """Generalised cross-validation, (m‖r‖/tr(I − F))² (Golub, Heath and Wahba)."""
-    left = path.traces(mu).left
-    return (path.point(mu).misfit / left) ** 2 if left > 0 else math.inf
+    return np.where(samples.spare > 0, (path.data * samples.misfit / samples.spare) ** 2, np.inf)
 
 
-def robust_gcv(path: SolutionPath, mu: float) -> float:
+def robust_gcv(path: SolutionPath, samples: Samples, gamma: float = 0.1) -> Matrix:
     """GCV times γ + (1 − γ)·tr(F²)/m, which tilts its flat floor away from small μ (Lukas)."""
-    return gcv(path, mu) * (_ROBUSTNESS + (1 - _ROBUSTNESS) * path.traces(mu).spent)
+    return gcv(path, samples) * (gamma + (1 - gamma) * samples.squares / path.data)
 
 
-def levelled_gcv(path: SolutionPath, mu: float) -> float:
-    """GCV times (1 + t/5)^(45/m), with t = tr(F²).
+def reml_slope(path: SolutionPath, samples: Samples) -> tuple[Matrix, Matrix]:
+    """Two terms, whose difference is the slope in ln μ of −2 ln(restricted likelihood).
 
-    The factor starts as Lukas's does, which vetoes a few spurious degrees of freedom. But it
-    levels off, and so spares a signal that truly needs many.
+    With p the dimension of L's null space, they are (m − p)·μ‖Lx‖²/(‖r‖² + μ‖Lx‖²) and tr F − p.
     """
-    power = 5 * (1 / _ROBUSTNESS - 1) / path.rows
-    if power >= 1:  # with so few data it would not level off
-        return robust_gcv(path, mu)
-    return gcv(path, mu) * (1 + path.rows * path.traces(mu).spent / 5) ** power
+    penalised = path.data - samples.idle - samples.null
+    ratio = samples.misfit / (np.sqrt(samples.multipliers) * samples.x_norm)
+    share = np.nan_to_num(1 / (1 + ratio * ratio))
+    return penalised * share, np.broadcast_to(np.maximum(penalised - samples.spare, 0), share.shape)
 
 
-def l_curve(path: SolutionPath, mu: float) -> float:
+def l_curve(path: SolutionPath, samples: Samples) -> Matrix:
     """Minus the curvature of (ln‖r‖, ln‖Lx‖) (Hansen and O'Leary).
 
     With s = μ‖Lx‖²/‖r‖², the curve moves by (s, −1)·decay per unit of ln μ, and
     d ln s/d ln μ = 1 − 2(1 + s)·decay.
     """
-    misfit, size = path.point(mu)
-    decay, s = path.derivative(mu).decay, mu * (size / misfit) ** 2
-    return -s * (1 - 2 * (1 + s) * decay) / (decay * math.hypot(1, s) ** 3)
+    decay, s = samples.decay, samples.multipliers * (samples.x_norm / samples.misfit) ** 2
+    return -s * (1 - 2 * (1 + s) * decay) / (decay * np.hypot(1, s) ** 3)
 
 
-def quasi_optimality(path: SolutionPath, mu: float) -> float:
+def quasi_optimality(path: SolutionPath, samples: Samples) -> Matrix:
     """How fast the solution changes with ln μ."""
-    return path.derivative(mu).drift
+    if path.smooth:
+        return samples.drift
+    return np.where(samples.drift > NEGLIGIBLE * samples.x_norm, samples.drift, np.inf)  # rounding
 
 
-def ncp(path: SolutionPath, mu: float) -> float:
+def ncp(path: SolutionPath, samples: Samples) -> Matrix:
     """The distance of the residual's normalised cumulative periodogram from white noise's."""
-    r = np.concatenate(path.series(path.residual(mu)))
-    power = np.cumsum(np.abs(scipy.fft.rfft(r / (norm(r) or 1.0))[1:]) ** 2)
-    if not power.any():
-        return math.inf
-    return norm(power / power[-1] - np.arange(1, len(power) + 1) / len(power))
+
+    def distance(mu: Vector) -> Vector:
+        R = path.residuals(np.broadcast_to(mu, path.count))
+        R = np.vstack([R[k :: path.channels] for k in range(path.channels)]) / column_norms(R)
+        power = np.cumsum(np.abs(scipy.fft.rfft(R, axis=0)[1:]) ** 2, axis=0)
+        if not len(power):
+            return np.full(path.count, np.inf)
+        white = np.arange(1, len(power) + 1)[:, None] / len(power)
+        return np.linalg.norm(power / power[-1] - white, axis=0)
+
+    return np.array([distance(mu) for mu in samples.multipliers])
 
 
-class Rule(NamedTuple):
-    criterion: Callable[[SolutionPath, float], float]
+class Criterion(NamedTuple):
+    formula: Callable[[SolutionPath, Samples], Matrix]
+    need: Need
     label: str
-    sign: int = 1  # of the criterion as people plot it
-    needs_traces: bool = False
-    chance: float = 0.0  # a difference in the criterion that says nothing about μ
-    guarded: bool = False  # whether its choice is overruled where it amplifies noise
+    sign: int = 1  # as people plot it
+    chance: float = 0.0  # a difference that says nothing about μ
+
+    def values(self, path: SolutionPath, samples: Samples) -> Matrix:
+        """Infinite where there is none."""
+        values = self.formula(path, samples)
+        return np.where(
+            np.isfinite(values) & (samples.misfit > 0) & (samples.x_norm > 0), values, np.inf
+        )
 
 
-RULES = {
-    "auto": Rule(levelled_gcv, "GCV function, levelled", needs_traces=True, guarded=True),
-    "robust_gcv": Rule(robust_gcv, "robust GCV function", needs_traces=True),
-    "gcv": Rule(gcv, "GCV function", needs_traces=True),
-    "l_curve": Rule(l_curve, "curvature of the L-curve", sign=-1),
-    "quasi_optimality": Rule(quasi_optimality, "quasi-optimality function"),
-    "ncp": Rule(ncp, "distance of the residual from white noise", chance=0.25),
+CRITERIA = {
+    "robust_gcv": Criterion(robust_gcv, Need.TRACES, "robust GCV function"),
+    "gcv": Criterion(gcv, Need.TRACES, "GCV function"),
+    "l_curve": Criterion(l_curve, Need.TANGENT, "curvature of the L-curve", sign=-1),
+    "quasi_optimality": Criterion(quasi_optimality, Need.TANGENT, "quasi-optimality function"),
+    "ncp": Criterion(ncp, Need.NORMS, "distance of the residual from white noise", chance=0.25),
 }

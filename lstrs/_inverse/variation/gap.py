@@ -22,7 +22,7 @@ from ..._core.blas import ROUNDING, Matrix, Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..._core.run import Evidence, Problem
-from ..problem import Column
+from ..arguments import Block
 from .fit import Constrained, Penalised
 from .grid import Grid, lengths, shortened
 from .result import VariationResult
@@ -57,10 +57,11 @@ class Gap(Evidence):
 class LeastVariation(Problem[Saddle, Gap, VariationResult]):
     """min TV(x) + F(Ax − b) within the bounds. A and b are weighted."""
 
-    def __init__(self, column: Column, grid: Grid, fit: Penalised | Constrained) -> None:
-        self.inverse, self.b, self.grid, self.fit = column.problem, column.b, grid, fit
-        self.A, self.monitor = self.inverse.A, self.inverse.monitor
-        self.box = self.inverse.box if self.inverse.bounded else None
+    def __init__(self, block: Block, grid: Grid, fit: Penalised | Constrained) -> None:
+        self.model, self.grid, self.fit = block.model, grid, fit
+        self.b = np.ascontiguousarray(block.B[:, 0])
+        self.A, self.monitor = self.model.A, self.model.monitor
+        self.box = self.model.box
         self.noise_norm = fit.noise_norm if isinstance(fit, Constrained) else None
         self.rtol = max(self.monitor.rtol, ROUNDING)
 
@@ -69,7 +70,7 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
         """The unit vector u along A·1, and Aᵀu. None if the data do not see a constant."""
         n = self.A.shape[1]
         image = self.A.apply(np.ones(n))
-        if norm(image) <= _INVISIBLE * self.inverse.gain * math.sqrt(n):
+        if norm(image) <= _INVISIBLE * self.model.gain * math.sqrt(n):
             return None
         image /= norm(image)
         return image, self.A.apply_transpose(image)
@@ -88,7 +89,7 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
     def verify(self, candidate: Saddle) -> Gap:
         x, q = candidate.x, candidate.q
         try:
-            with self.inverse.literal():
+            with self.model.plain.literal():
                 misfit, pull = norm(self.A.apply(x) - self.b), self.A.apply_transpose(q)
             return self.measure(candidate, misfit, pull)
         except Interrupted as stop:
@@ -129,10 +130,10 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
         linear, size = -dot(q, self.b), norm(q)
         if self.box:
             linear -= dot(z, np.where(z > 0, self.box.upper, np.where(z < 0, self.box.lower, 0.0)))
-        hopeful = linear - self.fit.conjugate(size) >= wanted
+        promising = linear - self.fit.conjugate(size) >= wanted
         bound, last = 0.0, p
         # Accelerated projections, in turn on the balanced fluxes and on the short ones.
-        for k in range(_MENDINGS if hopeful else 1):
+        for k in range(_MENDINGS if promising else 1):
             p = p - grid.gradient(grid.solve(pull + z + grid.transposed(p)))
             share = 1 / max(1.0, float(lengths(p).max()))
             bound = max(bound, share * linear - self.fit.conjugate(share * size))
@@ -152,7 +153,7 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
             return
         corner = np.where(pull > 0, *self.box) if self.box else np.full(len(pull), np.inf)
         free = np.isinf(corner)
-        if norm(pull * free) > _INVISIBLE * self.inverse.gain * norm(q):
+        if norm(pull * free) > _INVISIBLE * self.model.gain * norm(q):
             return
         least = (dot(pull, np.where(free, seen.point.x, corner)) - dot(q, self.b)) / norm(q)
         if self.fit.excess((1 - self.rtol) * least):

@@ -9,22 +9,19 @@ has left next to no residual.
 """
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._core import checks
 from ..._core.blas import Vector, norm
 from ..._core.monitor import Interrupted, Monitor
 from ..._core.result import Status
-from ..._core.run import run
-from ..arguments import pose
-from ..goal import Goal
+from ..arguments import Block, ModelArguments, RightHandSides
+from ..goal import Goal, Task
 from ..penalties.differences import difference_matrix
-from ..problem import Resources
-from ..solver import Regulariser, Structure
-from ..verdict import TikhonovProblem
+from ..report import Answer
+from ..solver import Progress, regularise
 
 _RTOL = 1e-4  # of the smooth fits
 _ITERATIONS = 5000
@@ -37,7 +34,7 @@ _FATAL = Status.PRODUCT_LIMIT, Status.TIME_LIMIT, Status.WRONG_ADJOINT, Status.O
 
 
 def estimate_noise(
-    given: Mapping[str, Any], shape: tuple[int, ...], seed: int | None, outer: Monitor
+    given: ModelArguments, b: Any, shape: tuple[int, ...], outer: Monitor
 ) -> tuple[float, list[str]]:
     """The estimate and the doubts about it. The work is charged to `outer`, and may end its run."""
     if outer.remaining < 1:
@@ -46,36 +43,36 @@ def estimate_noise(
     monitor.max_products, monitor.deadline = outer.remaining, outer.deadline
     L = difference_matrix(shape) if math.prod(shape) > 1 else None
     try:
-        return _estimate({**given, "L": L, "bounds": None}, Resources(monitor, None, seed))
+        smooth = replace(given, L=L, bounds=None, memos={})
+        return _estimate(next(RightHandSides(smooth, b, None, monitor).blocks()))
     finally:
         outer.products += monitor.products
 
 
-def _estimate(given: Mapping[str, Any], options: Resources) -> tuple[float, list[str]]:
-    (column,), field = pose(given, options)
-    A, structure = column.problem.A, Structure(column.problem, "auto", options)
-    (m, n), reasons = A.shape, []
+def _estimate(block: Block) -> tuple[float, list[str]]:
+    model, reasons = block.model, []
+    m, n = model.shape
 
-    def smooth(b: Vector, goal: Goal) -> tuple[Any, Vector]:
-        columns = [column._replace(b=b)]
-        method = Regulariser(columns, [structure], goal, options, stopped=False)
-        fit = run("tikhonov", TikhonovProblem(columns, goal, field), method)
-        if fit.status in _FATAL:
-            raise Interrupted(fit.status)
-        if not fit.success:
+    def smooth(b: Vector, kind: str, value: float = math.nan) -> tuple[Answer, Vector]:
+        task, data = Task(Goal(kind, np.array([value]))), block._replace(B=b[:, None])
+        (fit,) = regularise(iter([data]), task, Progress(model.monitor, 1))
+        if (status := fit.statuses[0]) in _FATAL:
+            raise Interrupted(status)
+        if not status.success:
             reasons.append("the smooth fit behind it did not converge")
-        return fit, b - A.apply(fit.x)
+        return fit, b - model.fit(fit.X[0])[:, 0]
 
-    fit, residual = smooth(column.b, Goal("gcv"))
-    if fit.curve is None or not residual.any():  # a constant explains all that A can
+    fit, residual = smooth(block.B[:, 0], "gcv")
+    curve, mu, misfit = fit.curve(0), float(fit.multiplier[0]), float(fit.misfit[0])
+    if curve is None or curve.values is None or not residual.any():  # a constant explains all
         return norm(residual), []
-    gcv = np.interp(fit.multiplier, fit.curve.multipliers, fit.curve.values)
-    spare = fit.misfit / math.sqrt(gcv) if gcv > 0 else 1.0  # tr(I − F)/m
-    noise = fit.misfit / math.sqrt(spare)
+    gcv = np.interp(mu, curve.multipliers, curve.values)
+    spare = misfit / math.sqrt(gcv) if gcv > 0 else 1.0  # tr(I − F)/m
+    noise = misfit / math.sqrt(spare)
     if spare < _SHARP:
         reasons.append("a smooth fit follows most of the data, so edges may pass for noise")
-        white = checks.generator(options.seed).standard_normal(m)
-        typical = float(np.median(abs(smooth(white, Goal("multiplier", fit.multiplier))[1])))
+        white = model.rng("noise").standard_normal(m)
+        typical = float(np.median(abs(smooth(white, "multiplier", mu)[1])))
         robust = norm(white) * float(np.median(abs(residual))) / typical if typical else noise
         if spare < _STARVED or robust < noise * math.exp(-_SCATTER / math.sqrt(m)):
             noise = robust

@@ -21,7 +21,7 @@ import numpy as np
 from ..._core.blas import ROUNDING, Vector, dot, norm
 from ..._core.monitor import Interrupted
 from ..._core.run import Method
-from ..problem import squared
+from ..model import squared
 from .fit import Penalised
 from .gap import Gap, LeastVariation, Saddle
 from .grid import shortened
@@ -49,7 +49,7 @@ class PrimalDual(Method[Saddle, Gap]):
             raise self._stop
         problem, A = self._problem, self._problem.A
         squared(norm(problem.b))
-        squared(problem.inverse.gain)
+        squared(problem.model.gain)
         if level := problem.level:  # the constant that fits best
             self._latest = problem.flat(dot(level[0], problem.b) / level[1].sum())
         start = self._latest
@@ -118,7 +118,7 @@ class PrimalDual(Method[Saddle, Gap]):
     def _first_steps(self, residual: Vector) -> None:
         """From the spread that x must have, at least, to explain what a constant does not."""
         problem, x = self._problem, self._latest.x
-        self._gain = max(problem.inverse.gain, norm(problem.level[1]) if problem.level else 0.0)
+        self._gain = max(problem.model.gain, norm(problem.level[1]) if problem.level else 0.0)
         self._gain = self._gain or 1.0
         spread = norm(residual) / (self._gain * math.sqrt(len(x))) + np.ptp(x)
         self._step_p, self._step_q = 3 / spread, 10 / spread / self._gain**2

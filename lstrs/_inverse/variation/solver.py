@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from ..._core import checks
-from ..._core.monitor import Callback, Interrupted, Monitor
-from ..._core.options import LIMITS, RESOURCES, documented
+from ..._core.monitor import Callback, Interrupted
+from ..._core.options import LIMITS, RESOURCES, RunOptions, documented
 from ..._core.run import run
 from ..._core.types import OperatorLike, Seed
-from ..arguments import pose
-from ..problem import Resources
+from ..arguments import ModelArguments, RightHandSides
 from ..result import RegularisationWarning
 from .fit import Constrained, Penalised
 from .gap import LeastVariation
@@ -96,27 +95,30 @@ def total_variation(
     >>> result.x.round(2)
     array([0.2, 0.2, 0.2, 1. , 1. , 1. ])
     """
-    monitor, seed = Monitor.of(locals()), checks.seed(seed)
+    monitor = RunOptions(
+        rtol, 0.0, max_products, max_iterations, time_limit, callback, verbose
+    ).monitor()
     monitor.cap_iterations(_ITERATIONS)
     fit = _given_fit(noise_norm, multiplier)
-    given = {"A": A, "b": b, "bounds": bounds, "weights": weights, "workers": workers}
-    given |= {"L": None, "prior": None, "real": True, "nonnegative": False}
-    (column, *others), _ = pose(given, Resources(monitor, None, seed))
-    if others:
+    given = ModelArguments(
+        A, weights=weights, bounds=bounds, real=True, seed=checks.seed(seed), workers=workers
+    )
+    data = RightHandSides(given, b, None, monitor)
+    if data.count > 1:
         raise ValueError(
-            f"b must be a vector, but has {1 + len(others)} columns; stack an image with "
+            f"b must be a vector, but has {data.count} columns; stack an image with "
             'b.ravel(order="F"), and solve for separate data one at a time'
         )
-    grid, stop = Grid(shape, column.problem.A.shape[1]), None
+    block, grid, stop = next(data.blocks()), Grid(shape, data.unknowns), None
     doubts: list[str] = []
     if fit is None:
         try:
             with monitor.reserve(PrimalDual.reserve):
-                estimate, doubts = estimate_noise(given, grid.shape, seed, monitor)
+                estimate, doubts = estimate_noise(given, b, grid.shape, monitor)
         except Interrupted as interruption:
             estimate, stop = math.nan, interruption
         fit = Constrained(estimate)
-    problem = LeastVariation(column, grid, fit)
+    problem = LeastVariation(block, grid, fit)
     result = run("total_variation", problem, PrimalDual(problem, stop))
     result = replace(result, warnings=(*doubts, *result.warnings))
     for doubt in result.warnings:

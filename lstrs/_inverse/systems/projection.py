@@ -15,7 +15,6 @@ from ..._core.blas import EPS, Vector
 from ..._core.operators import Operator
 from ..._krylov.golub_kahan import GolubKahan, drive
 from ..._multiplier.bidiagonal import Bidiagonal, Damped, Recurrence
-from ..problem import Resources
 
 _NOISE = 16 * EPS
 _SOUND = 1e-8
@@ -61,10 +60,10 @@ class ErrorBound(Recurrence):
 class Projection:
     """The process of A from b, begun."""
 
-    def __init__(self, A: Operator, b: Vector, options: Resources) -> None:
-        self.A, rtol = A, options.monitor.rtol
+    def __init__(self, A: Operator, b: Vector, max_vectors: int | None, rtol: float) -> None:
+        self.A = A
         self.process = GolubKahan(
-            b, A.shape[1], max_vectors=options.max_vectors, rtol=rtol, sweep=A.sweep()
+            b, A.shape[1], max_vectors=max_vectors, rtol=rtol, sweep=A.sweep()
         )
         drive(A, self.process.start())
         self._last: Damped | None = None

@@ -8,17 +8,14 @@ probes need only sample what is orthogonal to V.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..._core import checks
 from ..._core.blas import Vector, dot, norm
 from ..._core.operators import Operator
 from ..._krylov.basis import vector_limit
-from ..penalties.standard_form import Posed
-from ..problem import Resources
-from ..rules.path import Traces
+from ..model import LinearModel
+from ..penalties.standard_form import StandardForm
 from .projection import ErrorBound, Projection
 
 _ENOUGH = 1000  # probes times trace, for a spread of 4 %
@@ -33,10 +30,12 @@ class TraceEstimate:
     The traces of the projected problem are lower bounds, which stand in for lagging probes.
     """
 
-    def __init__(self, form: Posed, main: Projection, options: Resources) -> None:
-        self._form, self._main, self._options = form, main, options
-        self._rng = checks.generator(options.seed).spawn(1)[0]
-        self._dimension = form.A.shape[0] - form.free  # of the space that the probes sample
+    def __init__(
+        self, model: LinearModel, form: StandardForm, main: Projection, max_vectors: int | None
+    ) -> None:
+        self._form, self._main, self._max_vectors = form, main, max_vectors
+        self._monitor, self._rng = model.monitor, model.rng("probes")
+        self._dimension = main.A.shape[0] - form.free  # of the space that the probes sample
         self._probes: list[Projection] = []
         self._known = self._projected = np.zeros(0)  # singular values
         self._seen, self._final = 0, False
@@ -46,7 +45,8 @@ class TraceEstimate:
         """Later steps repeat singular values, which would count twice in a trace."""
         return min(self._main.sound_steps, self._main.process.orthogonal_steps)
 
-    def __call__(self, mu: float) -> Traces:
+    def __call__(self, mu: float) -> tuple[float, float]:
+        """tr(I − F) and tr F²."""
         if self._seen != self._main.process.steps:
             self._seen = self._main.process.steps
             self._projected = self._main.singular_values(self._orthogonal_steps)
@@ -54,12 +54,12 @@ class TraceEstimate:
         if not self._probes:
             return least
         probed = self._sum(mu, self._known, self._probes)
-        return Traces(min(least.left, probed.left), max(least.spent, probed.spent))
+        return min(least[0], probed[0]), max(least[1], probed[1])
 
-    def _sum(self, mu: float, values: Vector, probes: list[Projection]) -> Traces:
-        rows, free = self._form.A.shape[0], self._form.free
+    def _sum(self, mu: float, values: Vector, probes: list[Projection]) -> tuple[float, float]:
+        rows, free = self._main.A.shape[0], self._form.free
         damped = mu / (values**2 + mu)
-        unfitted, spent = float(damped.sum()), free + float(np.sum((1 - damped) ** 2))
+        unfitted, squares = float(damped.sum()), free + float(np.sum((1 - damped) ** 2))
         begun = [probe for probe in probes if probe.process.steps]
         for probe in begun:
             point, share = probe.at(mu), self._dimension / len(probes)
@@ -67,9 +67,9 @@ class TraceEstimate:
             fitted[0] += 1
             # For a unit z with residual r, zᵀ(I − F)z = ‖r‖² + μ‖y‖² does not cancel.
             unfitted += share * (point.misfit**2 + mu * point.x_norm**2)
-            spent += share * dot(fitted, fitted)
+            squares += share * dot(fitted, fitted)
         unseen = rows - free - len(values) - self._dimension * (len(begun) / (len(probes) or 1))
-        return Traces((unseen + unfitted) / rows, spent / rows)
+        return unseen + unfitted, squares
 
     def resolve(self, mu: float) -> bool:
         """Advance the probes until their quadrature holds down to mu; say if any had to."""
@@ -87,7 +87,7 @@ class TraceEstimate:
                 allowed = _GAP * min(1 - unfitted + known, unfitted)
                 if process.steps and mu * progress.error**2 <= allowed:
                     break
-                self._options.monitor.check_time()
+                self._monitor.check_time()
                 probe.extend()
                 progress.catch_up()
                 advanced = True
@@ -98,26 +98,26 @@ class TraceEstimate:
         if self._final or not self._probes:
             return False
         self._final = True
-        left = self(mu).left * self._form.A.shape[0]
-        trace, k = self._dimension - left, self._orthogonal_steps
-        if trace < min(2 * k, left) and k < self._form.A.shape[1]:
+        spare = self(mu)[0]
+        trace, k = self._dimension - spare, self._orthogonal_steps
+        if trace < min(2 * k, spare) and k < self._main.A.shape[1]:
             probes = [self._deflated_probe(k) for _ in range(_DEFLATED_PROBES)]
             self._probes, self._known = probes, self._main.singular_values(k)
-            self._dimension = self._form.A.shape[1] - k
+            self._dimension = self._main.A.shape[1] - k
             return True
-        if k == self._form.A.shape[1]:
+        if k == self._main.A.shape[1]:
             self._probes = []
             return True
-        wanted = min(math.ceil(_ENOUGH / max(min(trace, left), 1)), _MOST_PROBES)
+        wanted = min(math.ceil(_ENOUGH / max(min(trace, spare), 1)), _MOST_PROBES)
         self._probes += [self._data_probe(_STORED_SHARE / _MOST_PROBES) for _ in range(wanted - 1)]
         return wanted > 1
 
     def _data_probe(self, share: float) -> Projection:
-        A = self._form.A
+        A = self._main.A
         return self._probe(A, self._form.project(self._rng.choice([-1.0, 1.0], A.shape[0])), share)
 
     def _deflated_probe(self, k: int) -> Projection:
-        A, basis = self._form.A, self._main.process.basis
+        A, basis = self._main.A, self._main.process.basis
         z = self._rng.choice([-1.0, 1.0], A.shape[1])
         basis.orthogonalise(z, count=k)
         return self._probe(
@@ -125,5 +125,5 @@ class TraceEstimate:
         )
 
     def _probe(self, A: Operator, z: Vector, share: float) -> Projection:
-        limit = int(share * vector_limit(self._options.max_vectors, A.shape[1]))
-        return Projection(A, z / (norm(z) or 1.0), replace(self._options, max_vectors=limit))
+        limit = int(share * vector_limit(self._max_vectors, A.shape[1]))
+        return Projection(A, z / (norm(z) or 1.0), limit, self._monitor.rtol)

@@ -1,0 +1,133 @@
+"""From the answers of a call's runs to its result. A column's own is made when it is first read."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.blas import Vector
+from .._core.result import Status
+from .errors.variances import ErrorBars
+from .goal import Task
+from .report import Answer
+from .result import Deferred, TikhonovResult
+
+Lowering = Callable[[Any], Any]
+"""From real unknowns to the user's."""
+
+
+def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResult:
+    kind, joint = task.goal.kind, task.joint
+    places = np.concatenate([answer.columns for answer in answers])
+    if len(places) == 1:
+        return _column(answers[0], 0, answers[0].X[0][:, 0], kind, joint, lower)
+    order = np.argsort(places) if (np.diff(places) < 0).any() else slice(None)
+
+    def gathered(parts: Any) -> Any:
+        return np.concatenate(list(parts), axis=-1)[..., order]
+
+    def columns() -> tuple[TikhonovResult, ...]:
+        parts = [
+            _column(answer, j, x, kind, joint, lower)
+            for answer in answers
+            for j, x in enumerate(x for X in answer.X for x in X.T)
+        ]
+        return tuple(parts[j] for j in np.argsort(places))
+
+    mu = gathered(answer.multiplier for answer in answers)
+    misfit = gathered(answer.misfit for answer in answers)
+    size = gathered(answer.x_norm for answer in answers)
+    outcomes = {(status, answer.method) for answer in answers for status in set(answer.statuses)}
+    status, method = min(outcomes, key=_merit)
+    bars = [answer.errors for answer in answers if answer.errors]
+    errors = ErrorBars(*map(gathered, zip(*bars, strict=True))) if bars else None
+    history = tuple(row for answer in answers for row in answer.history)
+    return TikhonovResult(
+        x=lower(gathered(X for answer in answers for X in answer.X)),
+        multiplier=mu,
+        objective=_objective(mu, misfit, size),
+        misfit=misfit,
+        x_norm=size,
+        kkt=float(gathered(answer.kkt for answer in answers).max()),
+        status=status,
+        certified=status.success,
+        method=method,
+        iterations=len(history),
+        products=sum(answer.products for answer in answers),
+        history=history,
+        rule=kind,
+        curve=_later(answers[0].curve, 0) if joint else None,
+        warnings=_warnings(answers, joint),
+        columns=_later(columns),
+        **_errors(errors, lower),
+    )
+
+
+def _merit(outcome: tuple[Status, str]) -> tuple[Any, ...]:
+    status = outcome[0]
+    return status.success, status is not Status.INTERIOR, outcome
+
+
+def _warnings(answers: list[Answer], joint: bool) -> tuple[str, ...]:
+    """Those about a joint multiplier, and then each column's."""
+    named = []
+    for answer in answers:
+        for j, texts in () if joint else answer.warnings.items():
+            named += [(answer.columns[j], text) for text in texts]
+        named += [(answer.columns[j], text) for j, text in answer.error_warnings.items()]
+    named.sort(key=lambda pair: pair[0])
+    shared = answers[0].warnings.get(0, []) if joint else []
+    return (*shared, *(f"column {j}: {text}" for j, text in named))
+
+
+def _column(
+    answer: Answer, j: int, x: Vector, kind: str, joint: bool, lower: Lowering
+) -> TikhonovResult:
+    """The columns of a block share its products, and the first has its history."""
+    count, history = len(answer.columns), () if j else answer.history
+    mu, misfit, size = float(answer.multiplier[j]), float(answer.misfit[j]), float(answer.x_norm[j])
+    warnings = [] if joint else answer.warnings.get(j, [])
+    if j in answer.error_warnings:
+        warnings = [*warnings, answer.error_warnings[j]]
+    errors = answer.errors and ErrorBars(*(part[..., j] for part in answer.errors))
+    return TikhonovResult(
+        x=lower(np.ascontiguousarray(x)),
+        multiplier=mu,
+        objective=float(_objective(mu, misfit, size)),
+        misfit=misfit,
+        x_norm=size,
+        kkt=float(answer.kkt[j]),
+        status=answer.statuses[j],
+        certified=answer.statuses[j].success,
+        method=answer.method,
+        iterations=len(history),
+        products=answer.products // count + (j < answer.products % count),
+        history=history,
+        rule=kind,
+        curve=_later(answer.curve, 0 if joint else j),
+        warnings=tuple(warnings),
+        **_errors(errors, lower),
+    )
+
+
+def _later(compute: Callable[..., Any], *arguments: Any) -> Any:
+    return Deferred(partial(compute, *arguments))
+
+
+def _objective(mu: Any, misfit: Any, size: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return misfit * misfit + np.where(mu < math.inf, mu, 0.0) * size * size
+
+
+def _errors(errors: ErrorBars | None, lower: Lowering) -> dict[str, Any]:
+    if errors is None:
+        return {}
+    freedom, level = (part if part.ndim else float(part) for part in errors[:2])
+    return {
+        "degrees_of_freedom": freedom,
+        "noise_level": level,
+        "standard_errors": lower(errors.standard),
+        "noise_errors": lower(errors.noise),
+    }

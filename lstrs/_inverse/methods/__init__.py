@@ -1,1 +1,0 @@
-"""The methods of `tikhonov`. Each offers the path of solutions x(μ) to a rule or a target."""

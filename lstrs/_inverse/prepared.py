@@ -1,0 +1,137 @@
+"""The prepared solver: the checks of the arguments, and a model that outlives a call."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from .._core import checks
+from .._core.monitor import Callback, Monitor
+from .._core.operators.complex import as_complex
+from .._core.options import INHERIT, RESOURCES, Inherit, RunOptions, documented, inherited
+from .._core.options import max_vectors as checked_vectors
+from .._core.types import OperatorLike, Seed
+from .._quadratic import Eigensolver
+from .arguments import ModelArguments, RightHandSides
+from .assembly import assemble
+from .goal import METHODS, Task, as_goal
+from .result import RegularisationWarning, TikhonovResult
+from .solver import ITERATIONS, Progress, regularise
+
+_ISSUED = 20  # warnings. The result holds them all
+
+
+@documented(RESOURCES)
+class TikhonovSolver:
+    """`tikhonov` for data that come one by one. A is decomposed once, at the first solve.
+
+    `solve` may be called from several threads at once, provided that an operator of your own
+    allows that too. A, L and the weights must not change meanwhile.
+
+    Parameters
+    ----------
+    A : matrix, linear operator, or pair of functions (A, Aᵀ)
+        The model, of any shape and rank.
+    L, prior, weights, nonnegative, bounds, real, method, eigensolver, rtol, max_vectors : optional
+        As for `tikhonov`. An operator that is small enough is decomposed too, since later solves
+        repay its entries.
+    %(options)s
+
+    Examples
+    --------
+    >>> A, b, x = regtools.phillips(200)
+    >>> solver = lstrs.TikhonovSolver(A, L=lstrs.difference_matrix(200, order=2))
+    >>> [solver.solve(regtools.add_noise(b, 0.01, seed=k)).success for k in range(3)]
+    [True, True, True]
+    """
+
+    _reused = True
+
+    def __init__(
+        self,
+        A: OperatorLike,
+        *,
+        L: OperatorLike | None = None,
+        prior: ArrayLike | None = None,
+        weights: OperatorLike | None = None,
+        nonnegative: bool = False,
+        bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
+        real: bool = False,
+        method: str = "auto",
+        eigensolver: str | Eigensolver = "subspace",
+        rtol: float = 1e-6,
+        max_vectors: int | None = None,
+        seed: Seed = 0,
+        workers: int = 1,
+    ) -> None:
+        self._method, self._eigensolver = checks.choice(method, "method", METHODS), eigensolver
+        if method != "lstrs" and eigensolver != "subspace":
+            raise ValueError(f"eigensolver needs method='lstrs', got {method=}")
+        _require_flags(nonnegative=nonnegative, real=real)
+        self._prior, self._rtol, self._max_vectors = prior, rtol, checked_vectors(max_vectors)
+        self._given = ModelArguments(
+            A, L, weights, bounds, nonnegative, real, checks.seed(seed), workers
+        )
+        shape: Any = getattr(A, "shape", ())
+        if self._reused and len(shape) == 2 and shape[0] > 0:
+            # Bad arguments are better named now than at the first solve.
+            next(RightHandSides(self._given, np.zeros(shape[0]), None, Monitor(rtol=rtol)).blocks())
+
+    def solve(
+        self,
+        b: ArrayLike,
+        *,
+        radius: ArrayLike | None = None,
+        noise_norm: ArrayLike | None = None,
+        multiplier: ArrayLike | None = None,
+        rule: str | None = None,
+        prior: ArrayLike | Inherit | None = INHERIT,
+        joint: bool = False,
+        uncertainty: bool = False,
+        rtol: float | Inherit = INHERIT,
+        max_products: int | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        callback: Callback | None = None,
+        verbose: int = 0,
+    ) -> TikhonovResult:
+        """As `lstrs.tikhonov`. `prior` and `rtol` are the solver's, unless they are given here.
+
+        The result counts the products of this call alone.
+        """
+        _require_flags(joint=joint, uncertainty=uncertainty)
+        limits = max_products, max_iterations, time_limit
+        monitor = RunOptions(inherited(rtol, self._rtol), 0.0, *limits, callback, verbose).monitor()
+        data = RightHandSides(self._given, b, inherited(prior, self._prior), monitor)
+        if self._method == "lstrs" and (radius is None or data.box):
+            raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
+        count = 1 if joint else data.count
+        task = Task(
+            goal=as_goal(count, rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier),
+            method=self._method,
+            eigensolver=self._eigensolver,
+            max_vectors=self._max_vectors,
+            joint=bool(joint) and data.count > 1,
+            uncertainty=bool(uncertainty),
+            gives_up=max_iterations is None and data.unknowns > ITERATIONS,
+            reused=self._reused,
+        )
+        answers = list(regularise(data.blocks(), task, Progress(monitor, data.count)))
+        lower = as_complex if data.numbers.unknowns else np.asarray
+        result = assemble(answers, task, lower)
+        if verbose:
+            print(result)
+        texts = list(result.warnings[:_ISSUED])
+        if (more := len(result.warnings) - _ISSUED) > 0:
+            texts.append(f"result.warnings holds {more} more")
+        for text in texts:
+            warnings.warn(text, RegularisationWarning, stacklevel=2 if self._reused else 3)
+        return result
+
+
+def _require_flags(**flags: object) -> None:
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {flag!r}")
