@@ -71,6 +71,27 @@ def svd(A: Matrix, full: bool = False) -> Any:
         return scipy.linalg.svd(A, full_matrices=full, lapack_driver="gesvd")
 
 
+def tall_svd(A: Matrix) -> Any:
+    """The thin SVD by matrix products, several times faster if the condition is below about 1e7.
+
+    The eigenvectors of AᵀA turn the columns until they are nearly orthogonal. Cholesky QR is then
+    as stable as Householder's, which takes over otherwise.
+    """
+    with np.errstate(all="ignore"):
+        gram = A.T @ A
+        if A.size and np.isfinite(gram).all():
+            W = np.linalg.eigh(gram).eigenvectors[:, ::-1]
+            turned = A @ W
+            gram = turned.T @ turned
+            sizes = np.sqrt(gram.diagonal())
+            cosines = gram / sizes / sizes[:, None]
+            if sizes.min() > 1e-100 and abs(cosines).sum(axis=0).max() < 1.5:
+                R = np.linalg.cholesky(cosines).T
+                U, s, Vt = svd(R * sizes)
+                return turned @ (np.linalg.solve(R, U) / sizes[:, None]), s, Vt @ W.T
+    return svd(A)
+
+
 def significant(values: Any, size: int, largest: float = 0.0) -> Mask:
     """Which singular values of a matrix of this size are not a zero that rounding has moved.
 

@@ -8,6 +8,7 @@ from numpy.linalg import norm
 from tikhonov_oracle import Opaque, error, exact, noisy
 
 import lstrs
+from lstrs._core.decomposition import tall_svd
 from lstrs._inverse.arguments import Block
 from lstrs._inverse.proposal import Regulariser
 
@@ -156,3 +157,13 @@ def test_a_result_does_not_say_that_its_multiplier_is_certified():
     result = lstrs.tikhonov(A, b)
     assert result.certified and error(result.x, exact(A, b, result.multiplier)) < 1e-9
     assert "x verified for this multiplier" in repr(result) and "certified" not in repr(result)
+
+
+@pytest.mark.parametrize("scale", [1e-160, 1, 1e160])
+@pytest.mark.parametrize("least", [1e-1, 1e-6, 1e-8, 1e-20])
+def test_the_svd_by_products_is_as_exact_as_lapacks(least, scale):
+    rng, values = np.random.default_rng(0), np.geomspace(1, least, 30)
+    A = np.linalg.qr(rng.normal(size=(400, 30))).Q * values @ np.linalg.qr(rng.random((30, 30))).Q
+    U, s, Vt = tall_svd(scale * A)
+    assert s / scale == pytest.approx(values, abs=1e-14) and error(U * (s / scale) @ Vt, A) < 1e-14
+    assert max(norm(Q.T @ Q - np.eye(30)) for Q in (U, Vt)) < 1e-13

@@ -132,7 +132,7 @@ def _by_pinning(
             return None
 
     def outside(x: Any) -> Any:
-        return x - null @ (null.T @ x)
+        return x - null.dot(null.T @ x)
 
     return Factor(
         size,
@@ -166,10 +166,14 @@ def _by_normal_equations(M: Any) -> Inverses:
     lu = scipy.sparse.linalg.splu(sp.csc_array(M.T @ M), "MMD_AT_PLUS_A", 0.0, options=options)
     if (pivots := lu.U.diagonal()).min() <= 0 or (lu.perm_r != lu.perm_c).any():
         raise RuntimeError("singular")
-    R = sp.csr_array(sp.diags_array(pivots**-0.5) @ lu.U[:, lu.perm_c])  # Cholesky's factor
+    # Cholesky's factor is `upper` with its columns in the order of the unknowns. SuperLU leaves a
+    # triangle as it is, and solves with it column by column, which wakes no threads.
+    upper = sp.csc_array(sp.diags_array(pivots**-0.5) @ lu.U)
+    triangle = scipy.sparse.linalg.splu(upper, "NATURAL", 0.0, relax=1, options=options)
+    places, order = lu.perm_c, np.argsort(lu.perm_c)
     return Inverses(
         lambda y: lu.solve(M.T @ y),
         len(pivots),
-        lambda y: lu.solve(R.T @ y),
-        lambda x: R @ lu.solve(x),
+        lambda y: triangle.solve(y)[places],
+        lambda x: triangle.solve(x[order], "T"),
     )

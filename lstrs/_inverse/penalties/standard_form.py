@@ -73,7 +73,7 @@ class StandardForm:
         if self.factor is None:
             return y
         x = self.factor.inverse(y)
-        return x - self.fit @ (self._pull.T @ x)
+        return x - self.fit.dot(self._pull.T @ x)
 
     def lower(self, g: Any) -> Any:
         """The transpose of `lift`."""

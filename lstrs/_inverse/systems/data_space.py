@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._core.blas import Matrix, Vector, norm
-from ..._core.decomposition import significant, svd
+from ..._core.decomposition import significant, tall_svd
 from ..goal import Task
 from ..model import LinearModel, kept, measured
 from ..penalties.factor import factorise_sparse
@@ -29,16 +29,14 @@ class DataSpaceForm(DenseForm):
     def __init__(self, model: LinearModel, standard: StandardForm) -> None:
         assert standard.factor
         A, free = reduced(model), standard.free
-        whole = standard.factor.inverse_transpose(A.R.T).T
-        V, sigma, Ut = svd(standard.project(standard.project(whole)).T)
+        whole = standard.factor.inverse_transpose(A.R.T)
+        rest = np.linalg.qr(standard.range, mode="complete").Q[:, free:]  # of the data's space
+        V, sigma, Ut = tall_svd(whole @ rest)
         # What the projection cancels leaves its rounding error behind.
-        rank = min(significant(sigma, max(V.shape), norm(whole.ravel("K"))).sum(), len(Ut) - free)
-        self._standard, self._V, self._seed = (
-            standard,
-            V[:, :rank],
-            model.rng("variances").integers(2**63),
-        )
-        U = np.hstack([standard.range, Ut[:rank].T])
+        rank = significant(sigma, max(V.shape), norm(whole.ravel("K"))).sum()
+        self._standard, self._V = standard, V[:, :rank]
+        self._seed = model.rng("variances").integers(2**63)
+        U = np.hstack([standard.range, rest @ Ut[:rank].T])
         X = np.hstack([standard.fit, standard.lift(self._V)])
         c, s = np.append(np.ones(free), sigma[:rank]), np.repeat([0.0, 1.0], [free, rank])
         super().__init__(A, model.shape[0], U, c, s, X)
