@@ -13,7 +13,7 @@ from .progress import StatusLine
 from .unstated import UnstatedFloat
 
 _FOREIGN = "rule", "radius", "order", "prior", "joint", "uncertainty", "method", "max_vectors"
-_SHARED = {*RunOptions._fields, "noise_norm", "multiplier", "bounds", "weights", "seed"}
+_SHARED = {*RunOptions._fields, "noise_norm", "multiplier", "bounds", "weights", "real", "seed"}
 
 
 def least_variation(

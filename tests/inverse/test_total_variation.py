@@ -195,3 +195,56 @@ def test_bad_arguments_are_named(options, words):
     A, b, _ = problem()
     with pytest.raises(ValueError, match=words):
         total_variation(**{"A": A, "b": b, **options})
+
+
+@pytest.mark.parametrize("shape", [(24,), (6, 4)])
+@pytest.mark.parametrize("goal", [{"multiplier": 2}, {"noise_norm": 1.5}])
+def test_a_complex_x_turns_with_the_phase_of_its_data(goal, shape):
+    A, b, _ = problem()
+    plain, phase = total_variation(A, b, shape, rtol=1e-8, **goal), np.exp(0.9j)
+    turned = total_variation(A, phase * b, shape, rtol=1e-8, **goal)
+    asked = total_variation(1j * A, phase * b, shape, real=False, rtol=1e-8, **goal)
+    assert turned.success and asked.success
+    np.testing.assert_allclose([turned.x / phase, 1j * asked.x / phase], [plain.x] * 2, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:the noise norm was estimated")
+@pytest.mark.parametrize("goal", [{"multiplier": 0.5}, {}])
+def test_an_imaginary_part_is_kept_or_warned_of(goal):
+    steps, noise = np.repeat([1, 1j, -1 + 0.5j], 40), np.random.default_rng(0).normal(size=(120, 2))
+    b, F = steps + noise @ [0.05, 0.05j], np.fft.fft(np.eye(120), norm="ortho")
+    result = total_variation(np.eye(120), b, **goal)
+    assert result.success and norm(result.x - steps) < 0.6 * norm(b - steps)
+    with pytest.warns(RegularisationWarning, match="real=False"):
+        assert total_variation(F, F @ b, **goal).x.dtype == float
+    for result in (
+        total_variation(F, F @ b, real=True, **goal),
+        total_variation(F, F @ (b - 1j * steps.imag), **goal),
+    ):
+        assert result.x.dtype == float and "imaginary" not in "".join(result.warnings)
+    with pytest.raises(ValueError, match="real=False cannot be combined with bounds"):
+        total_variation(F, b, real=False, bounds=(0, 1))
+
+
+@pytest.mark.parametrize("spread", [1e2, 1e4, 1e6])
+@pytest.mark.parametrize("pattern", ["halves", "scattered"])
+def test_weights_of_very_different_size(pattern, spread):
+    rng = np.random.default_rng(0)
+    w = np.repeat([1, spread], 12) if pattern == "halves" else spread ** rng.random(24)
+    b, D = STEPS + 0.2 * rng.standard_normal(24) / w, gradient((24,))[0, :-1]
+    flux = lsq_linear(D.T / w[:, None], w * b, (-0.5, 0.5), "bvls", tol=1e-15).x  # the dual
+    x = b - D.T @ flux / w**2
+    for goal in {"multiplier": 1}, {"noise_norm": norm(w * (x - b))}:
+        result = total_variation(np.eye(24), b, weights=w, **goal)
+        assert result.success and result.products < 3000
+        assert result.x_norm == pytest.approx(variation(x, (24,)), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:the noise norm was estimated")
+@pytest.mark.parametrize("side", [16, 20, 24, 32])
+@pytest.mark.parametrize("level", [0.002, 0.02])
+def test_the_noise_of_a_small_picture_is_not_read_from_rounding(level, side):
+    disc = (norm(np.indices((side, side)) - side / 2, axis=0) < 0.3 * side).ravel()
+    noise = level * np.random.default_rng(side).standard_normal(side**2)
+    result = total_variation(sp.eye_array(side**2), disc + noise, (side, side))
+    assert 0.7 < result.noise_norm / norm(noise) < 2

@@ -20,6 +20,7 @@ import numpy as np
 
 from ..._core.blas import ROUNDING, Matrix, Vector, dot, norm
 from ..._core.monitor import Interrupted
+from ..._core.operators.complex import as_complex
 from ..._core.result import Status
 from ..._core.run import Evidence, Problem
 from ..arguments import Block
@@ -66,24 +67,29 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
         self.rtol = max(self.monitor.rtol, ROUNDING)
 
     @cached_property
-    def level(self) -> tuple[Vector, Vector] | None:
-        """The unit vector u along A·1, and Aᵀu. None if the data do not see a constant."""
-        n = self.A.shape[1]
-        image = self.A.apply(np.ones(n))
-        if norm(image) <= _INVISIBLE * self.model.gain * math.sqrt(n):
-            return None
-        image /= norm(image)
-        return image, self.A.apply_transpose(image)
+    def levels(self) -> list[tuple[Vector, Vector]]:
+        """The unit vector u along A·1, and Aᵀu; for a complex x also those of A·i, at right angles.
+
+        Empty if the data do not see a constant.
+        """
+        n, found = self.A.shape[1], []
+        for unit in np.eye(self.grid.parts):
+            image = self.A.apply(np.resize(unit, n))
+            if norm(image) <= _INVISIBLE * self.model.gain * math.sqrt(n):
+                return []
+            image /= norm(image)
+            found.append((image, self.A.apply_transpose(image)))
+        return found
 
     def clipped(self, x: Vector) -> Vector:
         return np.clip(x, *self.box) if self.box else x
 
-    def flat(self, value: float) -> Saddle:
+    def flat(self, value: Any) -> Saddle:
         """The nearest constant within the bounds; or, if there is none, this one cut off."""
         m, n = self.A.shape
         if self.box and (low := self.box.lower.max()) <= (high := self.box.upper.min()):
-            value = min(max(value, low), high)
-        x = self.clipped(np.full(n, value))
+            value = np.clip(value, low, high)
+        x = self.clipped(np.resize(value, n))
         return Saddle(x, np.zeros(m), self.grid.gradient(np.zeros(n)), np.zeros(n))
 
     def verify(self, candidate: Saddle) -> Gap:
@@ -120,11 +126,10 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
         (_, q, p, z), grid = point, self.grid
         if not (q.any() or z.any()):
             return 0.0
-        if self.level:
-            u, back = self.level
-            shift = (pull.sum() + z.sum()) / back.sum()
+        for part, (u, back) in enumerate(self.levels):
+            shift = grid.split(pull + z)[part].sum() / back.sum()
             q, pull = q - shift * u, pull - shift * back
-        elif total := z.sum():  # then z must sum to zero by itself
+        if not self.levels and (total := z.sum()):  # then z must sum to zero by itself
             heavier = z * total > 0
             z = np.where(heavier, z * (1 - total / z[heavier].sum()), z)
         linear, size = -dot(q, self.b), norm(q)
@@ -166,7 +171,7 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
         mu = self.fit.multiplier(evidence.point.q)
         variation, misfit = evidence.variation, evidence.misfit
         return VariationResult(
-            x=evidence.point.x,
+            x=as_complex(evidence.point.x) if self.grid.parts == 2 else evidence.point.x,
             multiplier=mu,
             objective=misfit * misfit + (mu * variation if mu < math.inf else 0.0),
             x_norm=variation,
@@ -189,5 +194,5 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
             return
         if self.noise_norm is not None and mu == math.inf:
             yield "the flattest x that is allowed already fits the data to within the noise norm"
-        if not self.level:
+        if not self.levels:
             yield "the data do not see a constant added to x, so x is only one of many solutions"

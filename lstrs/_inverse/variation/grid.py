@@ -11,12 +11,14 @@ from ..._core.blas import Matrix, Vector
 
 
 class Grid:
-    """Points stacked by columns. A *flux* has a row for each axis and a column for each point.
+    """Points stacked by columns, each with one unknown or the two `parts` of a complex one.
 
+    A *flux* has a row for each axis and part, and a column for each point.
     Differences look forwards and are zero at the far edges, so cosines diagonalise DᵀD.
     """
 
-    def __init__(self, shape: Any, n: int) -> None:
+    def __init__(self, shape: Any, n: int, parts: int = 1) -> None:
+        self.parts, n = parts, n // parts
         listed = [n] if shape is None else shape if np.ndim(shape) else [shape]
         self.shape = tuple(checks.count(size, "shape") for size in listed)
         if math.prod(self.shape) != n:
@@ -27,29 +29,40 @@ class Grid:
         waves = (2 * np.sin(np.pi * np.arange(size) / (2 * size)) for size in self._sides)
         self._eigenvalues: Any = sum(wave**2 for wave in np.ix_(*waves))
 
+    def split(self, x: Vector) -> Matrix:
+        """A view with a row for each part."""
+        return x.reshape(-1, self.parts).T
+
+    def _pictures(self, x: Vector) -> Any:
+        return self.split(x).reshape(self.parts, *self._sides)
+
+    def _stacked(self, pictures: Any) -> Vector:
+        return np.ravel(pictures.reshape(self.parts, -1).T)
+
     def gradient(self, x: Vector) -> Matrix:
         """Dx."""
-        values, flux = x.reshape(self._sides), np.zeros((len(self._sides), *self._sides))
-        for axis, row in enumerate(flux):
+        values = self._pictures(x)
+        flux = np.zeros((len(self._sides), *values.shape))
+        for axis, row in enumerate(flux, start=1):
             along = values.swapaxes(0, axis)
             np.subtract(along[1:], along[:-1], out=row.swapaxes(0, axis)[:-1])
-        return flux.reshape(len(flux), -1)
+        return flux.reshape(len(flux) * self.parts, -1)
 
     def transposed(self, flux: Matrix) -> Vector:
         """Dᵀp, which is minus the divergence."""
-        out = np.zeros(self._sides)
-        for axis, row in enumerate(flux):
-            along, inner = out.swapaxes(0, axis), row.reshape(self._sides).swapaxes(0, axis)[:-1]
+        out = np.zeros((self.parts, *self._sides))
+        for axis, row in enumerate(flux.reshape(-1, *out.shape), start=1):
+            along, inner = out.swapaxes(0, axis), row.swapaxes(0, axis)[:-1]
             along[:-1] -= inner
             along[1:] += inner
-        return out.ravel()
+        return self._stacked(out)
 
     def solve(self, v: Vector, stiffness: float = 1.0, shift: float = 0.0) -> Vector:
         """(stiffness·DᵀD + shift·I)⁻¹v. Without a shift, the mean of v is ignored."""
-        diagonal = stiffness * self._eigenvalues + shift
+        diagonal, axes = stiffness * self._eigenvalues + shift, range(1, len(self._sides) + 1)
         diagonal.flat[0] = shift or math.inf
-        spectrum = scipy.fft.dctn(v.reshape(self._sides))
-        return scipy.fft.idctn(spectrum / diagonal, overwrite_x=True).ravel()
+        spectrum = scipy.fft.dctn(self._pictures(v), axes=axes)
+        return self._stacked(scipy.fft.idctn(spectrum / diagonal, axes=axes, overwrite_x=True))
 
     def variation(self, x: Vector) -> float:
         """TV(x)."""

@@ -27,6 +27,7 @@ _RTOL = 1e-4  # of the smooth fits
 _ITERATIONS = 5000
 _SHARP = 0.5  # the share of spare data below which A counts as blurring little
 _STARVED = 0.05  # and that below which GCV has all but interpolated the noise
+_ROUNDED = 1e-3  # and that below which the residual may be the error of the solve
 _SCATTER = 3.3  # over √m: two standard deviations of the logarithm of a ratio of two medians
 _FEW = 50  # spare data, with which the estimate has a standard deviation of 10 %
 _SHORT = 0.75  # data per unknown, below which a smooth fit may miss much of the signal
@@ -70,6 +71,10 @@ def _estimate(block: Block) -> tuple[float, list[str]]:
     spare = misfit / math.sqrt(gcv) if gcv > 0 else 1.0  # tr(I − F)/m
     noise = misfit / math.sqrt(spare)
     if spare < _SHARP:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            clear = curve.multipliers[curve.misfits > _ROUNDED * np.sqrt(curve.values)]
+        if clear.size and mu < clear[0]:
+            fit, residual = smooth(block.B[:, 0], "multiplier", mu := float(clear[0]))
         reasons.append("a smooth fit follows most of the data, so edges may pass for noise")
         white = model.rng("noise").standard_normal(m)
         typical = float(np.median(abs(smooth(white, "multiplier", mu)[1])))

@@ -12,9 +12,13 @@ invert M, so that a flat stretch settles at once, and not at a pixel for each it
 variable v of Kx adds ‖v − v*‖²/σ + σ‖K(x − x*)‖² to the bound on the error, which is least where σ
 is the ratio of the two distances. The distances moved of late stand in for them, and so the steps
 carry the units of the problem. An iteration takes two products.
+
+Unequal weights would spread the spectrum of A. So each datum has its σ_q divided by its squared
+weight, and ‖A‖ above is that of the unweighted model (Pock and Chambolle, ICCV 2011).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +46,7 @@ class PrimalDual(Method[Saddle, Gap]):
         self._problem, self._stop, self._latest = problem, stop, problem.flat(0.0)
         self._best: Gap | None = None
         self._gain = 0.0
+        self._rows: Any = 1.0  # the scales that undo the weights
         self._step_q = self._step_p = self._step_z = 0.0
 
     def propose(self) -> Saddle:
@@ -50,8 +55,8 @@ class PrimalDual(Method[Saddle, Gap]):
         problem, A = self._problem, self._problem.A
         squared(norm(problem.b))
         squared(problem.model.gain)
-        if level := problem.level:  # the constant that fits best
-            self._latest = problem.flat(dot(level[0], problem.b) / level[1].sum())
+        if best := [dot(u, problem.b) / back.sum() for u, back in problem.levels]:
+            self._latest = problem.flat(best)
         start = self._latest
         image = A.apply(start.x)
         residual = image - problem.b
@@ -99,8 +104,9 @@ class PrimalDual(Method[Saddle, Gap]):
         new_image, ahead = problem.A.apply(x + move), x + 2 * move
         # A direction in which A exceeds its estimate would grow, and so shows itself here.
         if norm(move) > math.sqrt(ROUNDING) * norm(x):
-            self._gain = max(self._gain, norm(new_image - image) / norm(move))
-        q = problem.fit.prox(q + self._step_q * (2 * new_image - image - problem.b), self._step_q)
+            self._gain = max(self._gain, norm(self._rows * (new_image - image)) / norm(move))
+        steps = self._step_q * self._rows**2
+        q = problem.fit.prox(q + steps * (2 * new_image - image - problem.b), steps)
         p = shortened(p + self._step_p * grid.gradient(ahead))
         if problem.box:
             ahead += z / self._step_z
@@ -118,16 +124,24 @@ class PrimalDual(Method[Saddle, Gap]):
     def _first_steps(self, residual: Vector) -> None:
         """From the spread that x must have, at least, to explain what a constant does not."""
         problem, x = self._problem, self._latest.x
-        self._gain = max(problem.model.gain, norm(problem.level[1]) if problem.level else 0.0)
-        self._gain = self._gain or 1.0
-        spread = norm(residual) / (self._gain * math.sqrt(len(x))) + np.ptp(x)
+        model, grid = problem.model, problem.grid
+        if model.weights is None or model.common_weight is not None:
+            self._gain = max([model.gain, *(norm(back) for _, back in problem.levels)]) or 1.0
+        else:
+            assert model.W
+            weights = abs(model.W.apply(np.ones(model.W.shape[1])))
+            self._rows = 1 / np.where(weights > 0, weights, 1.0)
+            flat = norm(self._rows * problem.A.apply(np.ones(len(x)))) / math.sqrt(len(x))
+            self._gain = flat or model.gain / weights.max() or 1.0
+        spread = norm(self._rows * residual) / (self._gain * math.sqrt(len(x)))
+        spread += np.ptp(grid.split(x), axis=1).max()
         self._step_p, self._step_q = 3 / spread, 10 / spread / self._gain**2
         self._step_z = 1 / spread if problem.box else 0.0
 
     def _revise_steps(self, old: Saddle, new: Saddle) -> None:
         x, q, p, z = (now - then for now, then in zip(new, old, strict=True))
         slopes = self._problem.grid.gradient(x)
-        self._step_q = _revised(self._step_q, norm(q), self._gain * norm(x))
+        self._step_q = _revised(self._step_q, norm(q / self._rows), self._gain * norm(x))
         self._step_p = _revised(self._step_p, norm(p.ravel()), norm(slopes.ravel()))
         self._step_z = _revised(self._step_z, norm(z), norm(x))
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
@@ -15,6 +16,7 @@ from ..._core.run import run
 from ..._core.types import OperatorLike, Seed
 from ..arguments import ModelArguments, RightHandSides
 from ..result import RegularisationWarning
+from . import imaginary
 from .fit import Constrained, Penalised
 from .gap import LeastVariation
 from .grid import Grid
@@ -35,6 +37,7 @@ def total_variation(
     multiplier: float | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
     weights: OperatorLike | None = None,
+    real: bool | None = None,
     rtol: float = 1e-3,
     max_products: int | None = None,
     max_iterations: int | None = None,
@@ -53,7 +56,7 @@ def total_variation(
     Parameters
     ----------
     A : matrix, linear operator, or pair of functions (A, Aᵀ)
-        The model, of any shape and rank. A and b may be complex; x is real.
+        The model, of any shape and rank. A and b may be complex.
     b : array_like, (m,)
         The data. A masked entry is a missing datum, and so is a NaN whose weight is zero.
     shape : tuple of int, optional
@@ -67,6 +70,9 @@ def total_variation(
         Demand lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite.
     weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
+    real : bool, optional
+        Whether x must be real, as it must within bounds. By default it is complex only where A
+        is real and b is not.
     rtol : float, default 1e-3
         Given a noise norm, success proves that neither TV(x) nor the misfit is too large by more
         than this share. Given μ, it proves that the objective is within
@@ -100,16 +106,24 @@ def total_variation(
     ).monitor()
     monitor.cap_iterations(_ITERATIONS)
     fit = _given_fit(noise_norm, multiplier)
-    given = ModelArguments(
-        A, weights=weights, bounds=bounds, real=True, seed=checks.seed(seed), workers=workers
-    )
+    if real is not None and not isinstance(real, bool | np.bool_):
+        raise TypeError(f"real must be True, False or None, got {real!r}")
+    given = ModelArguments(A, weights=weights, bounds=bounds, seed=checks.seed(seed))
+    given = replace(given, real=real is None or real, workers=workers)
     data = RightHandSides(given, b, None, monitor)
     if data.count > 1:
         raise ValueError(
             f"b must be a vector, but has {data.count} columns; stack an image with "
             'b.ravel(order="F"), and solve for separate data one at a time'
         )
-    block, grid, stop = next(data.blocks()), Grid(shape, data.unknowns), None
+    block, stop = next(data.blocks()), None
+    if real is False and bounds is not None and data.numbers.data:
+        raise ValueError("real=False cannot be combined with bounds, which need a real x")
+    if real is None and imaginary.is_forced(given, block):
+        given = replace(given, real=False)
+        data = RightHandSides(given, b, None, monitor)
+        block = next(data.blocks())
+    grid = Grid(shape, data.unknowns, 1 + data.numbers.unknowns)
     doubts: list[str] = []
     if fit is None:
         try:
@@ -120,7 +134,10 @@ def total_variation(
         fit = Constrained(estimate)
     problem = LeastVariation(block, grid, fit)
     result = run("total_variation", problem, PrimalDual(problem, stop))
-    result = replace(result, warnings=(*doubts, *result.warnings))
+    if real is None and given.real and result.success:
+        doubts += imaginary.doubts(given, b, block, result.x)
+    products = result.products + monitor.account()[0]
+    result = replace(result, products=products, warnings=(*doubts, *result.warnings))
     for doubt in result.warnings:
         warnings.warn(doubt, RegularisationWarning, stacklevel=2)
     return result
