@@ -135,3 +135,17 @@ def test_bad_input(change, cause):
     given = {"A": np.eye(3), "b": np.ones(3), "W": np.ones(3), "noise_norm": 1, "radius": 2}
     with pytest.raises((ValueError, TypeError), match=cause):
         interval(**given | change)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("level", [1e-6, 1e-8])
+@pytest.mark.parametrize("name", ["heat", "deriv2", "phillips"])
+def test_precise_data_give_sharp_intervals(name, level, form):
+    A, _, x, _ = noisy(name, 60)
+    noise = level * norm(A @ x) * np.random.default_rng(0).standard_normal(60) / 60**0.5
+    W, delta = np.kron(np.eye(3), np.ones((20, 1))), 1.1 * norm(noise)
+    found = interval(form(A), A @ x + noise, W, noise_norm=delta, radius=1.05 * norm(x), rtol=1e-4)
+    assert found.success and np.all((found.lower < x @ W) & (x @ W < found.upper))
+    if name != "heat":  # the radius is slack, and the misfit alone gives the width
+        width = 2 * delta * norm(np.linalg.solve(A.T, W), axis=0)
+        assert found.upper - found.lower == pytest.approx(width, rel=1e-3)

@@ -61,7 +61,10 @@ class Side:
         return search.point.step
 
     def prove(self, A: Operator, b: Vector) -> Vector:
-        """Raise the bound, at one product. Returns the gradient that keeps it from being sharp."""
+        """Raise the bound, at one product. Returns the gradient that keeps it from being sharp.
+
+        `r` is updated by steps: for precise data b − Ax cancels, and Aᵀ magnifies the loss.
+        """
         u = self.r / self.t
         image = A.apply_transpose(u)
         rounding = 8 * EPS * (norm(u) * norm(b) + norm(image) + 1)
@@ -83,7 +86,7 @@ class BySvd:
         self._A, self._b = A, b
         U, s, self._Vt = svd(dense)
         self._y = self._Vt @ centre
-        r = b - U @ (s * self._y)
+        self._U, self._s, self._r = U, s, (r := b - U @ (s * self._y))
         # One more coordinate holds the part of c that A does not see.
         self._diagonal = [np.append(v, 0.0) for v in (s * s, self._y, s * (r @ U))]
         self._misfit = norm(r)
@@ -99,8 +102,9 @@ class BySvd:
             unseen -= (Vt @ unseen) @ Vt
             step = side.step(squares, y, pull, self._misfit, np.append(seen, norm(unseen)))
             side.x = (self._y + step[:-1]) @ Vt + step[-1] / (norm(unseen) or 1.0) * unseen
-            side.r = self._b - self._A.apply(side.x)
+            side.r = self._r - self._U @ (self._s * step[:-1])
             side.prove(self._A, self._b)
+            side.r = self._b - self._A.apply(side.x)  # measured, for the gap
         return False
 
 
@@ -134,8 +138,9 @@ class OnSpace:
         for side in sides:
             side.previous = y = np.pad(side.y, (0, space.size - len(side.y)))
             pull, c = project(space.HV, side.r) @ Q, project(space.V, side.c) @ Q
-            side.y = y + Q @ side.step(squares, y @ Q, pull, norm(side.r), c)
-            side.x, side.r = space.combine(side.y), self._b - space.image(side.y)
+            step = Q @ side.step(squares, y @ Q, pull, norm(side.r), c)
+            side.y, side.r = y + step, side.r - space.image(step)
+            side.x = space.combine(side.y)
             self._pending.append(side.prove(self._A, self._b))
         return any(grown) or len(grown) == 1
 

@@ -220,19 +220,17 @@ class _Narrowing(Method[_Limits, _Findings]):
     def propose(self) -> _Limits:
         problem = self._problem
         b = problem.block.unexplained()[:, 0] / problem.noise_norm
-        centre, vectors = (
-            self._centre(b),
-            vector_limit(self._max_vectors, max(problem.A.shape)),
-        )
+        centre = self._centre(b)
+        vectors = vector_limit(self._max_vectors, max(problem.A.shape))
         todo = list(range(problem.count))[::-1]
         if not self._decomposable:
             projected = OnSpace(problem.A, b, centre, max(min(vectors, _VECTORS), _FEWEST))
             while todo and self._narrow(todo[-1], projected):
                 todo.pop()
         if todo:
-            decomproblem = BySvd(problem.A, problem.gain * dense(problem.block.model), b, centre)
+            decomposed = BySvd(problem.A, problem.gain * dense(problem.block.model), b, centre)
             for j in reversed(todo):
-                self._narrow(j, decomproblem)
+                self._narrow(j, decomposed)
         return self._limits
 
     @property
