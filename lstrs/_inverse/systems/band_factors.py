@@ -19,7 +19,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..._core.blas import Mask, Matrix, Vector, norm, scatter
+from ..._core.blas import Matrix, Vector, norm, scatter
 from ..._core.memory import total_memory
 from ..model import squared, typical
 from .system import Unsuitable
@@ -38,11 +38,16 @@ class BandFactor(Protocol):
 
 
 class Augmented(NamedTuple):
-    """The places of the unknowns in a band of this half-width, and the entries by coordinates."""
+    """The places of the unknowns in a band of this half-width.
+
+    Each entry has an index in LAPACK's band storage. α multiplies those at the `scaled` ones.
+    """
 
     places: Any
     width: int
-    entries: Any
+    indices: Any
+    values: Vector
+    scaled: Any
 
 
 class Band:
@@ -85,7 +90,8 @@ class Band:
         if self._bands is None or mu > _CONDITION * self.scale:
             return None
         K = mu * self._bands[1]
-        K += self._bands[0]
+        for row, diagonal in zip(K, self._bands[0], strict=False):
+            row += diagonal
         R, failed = dpbtrf(K, lower=True, overwrite_ab=True)
         if failed:
             return None
@@ -101,30 +107,29 @@ class Band:
         """AᵀA and LᵀL by diagonals, if they are narrow in their own order."""
         if self._stiffness is None or self._offsets.max() > WIDEST // 2:
             return None
-        height, upper = max(len(self._stiffness), self._offsets.max() + 1), self._offsets >= 0
-        normal, stiffness = (np.zeros((height, self.columns), order="F") for _ in range(2))
+        normal, upper = np.zeros((self._offsets.max() + 1, self.columns)), self._offsets >= 0
         normal[self._offsets[upper], self._rows[upper]] = self.normal.data[upper]
-        stiffness[: len(self._stiffness)] = self._stiffness
-        return normal, stiffness
+        if (missing := len(normal) - len(self._stiffness)) > 0:
+            self._stiffness = np.pad(self._stiffness, ((0, missing), (0, 0)))
+        self._stiffness = np.asfortranarray(self._stiffness)
+        return normal, self._stiffness
 
     @cached_property
     def augmented(self) -> Augmented:
         L = self.L / self.of_L
         blocks = [[self.normal / self.of_A, L.T], [L, -sp.eye_array(L.shape[0])]]
         matrix = sp.block_array(blocks, format="csr")
-        places = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
-        entries = matrix.tocoo()
-        rows, columns = (places[index] for index in entries.coords)
-        return Augmented(places, int(abs(rows - columns).max()), entries)
-
-    @cached_property
-    def parts(self) -> tuple[Any, Vector, Mask]:
-        """The entries' places in LAPACK's band storage, their values, and which α multiplies."""
-        places, width, entries = self.augmented
-        i, j = entries.coords
-        flat = places[j] * (3 * width + 1) + 2 * width + places[i] - places[j]
-        order = np.argsort(flat, kind="stable")
-        return flat[order], entries.data[order], ((i < self.columns) == (j < self.columns))[order]
+        del L, blocks
+        order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+        places, matrix = np.argsort(order).astype(order.dtype), matrix[order]
+        lengths, of_x = np.diff(matrix.indptr), order < self.columns
+        rows = places[matrix.indices]  # it is symmetric, so read its rows as columns
+        scaled = of_x[rows] == np.repeat(of_x, lengths)
+        rows -= np.repeat(np.arange(len(order), dtype=rows.dtype), lengths)
+        width = int(abs(rows).max())
+        indices = np.repeat(np.arange(len(order)) * (3 * width + 1) + 2 * width, lengths)
+        indices += rows
+        return Augmented(places, width, indices, matrix.data, indices[scaled])
 
 
 def _upper_band_of_gram(L: Any) -> Matrix | None:
@@ -160,11 +165,12 @@ class AugmentedFactor:
     """Of K + diag(barrier). An infinite entry of that holds its unknown at zero."""
 
     def __init__(self, band: Band, mu: float, barrier: Vector | None = None) -> None:
-        (self._places, self._width, _), n = band.augmented, band.columns
+        (self._places, self._width, indices, values, scaled), n = band.augmented, band.columns
         self._alpha = alpha = min(max(mu / band.scale, LOWEST), HIGHEST) ** -0.5
         self._of_A, self._of_L, width = band.of_A, band.of_L, self._width
-        (flat, values, scaled), matrix = band.parts, np.zeros((len(self._places), 3 * width + 1))
-        matrix.ravel()[flat] = np.where(scaled, alpha * values, values)
+        matrix = np.zeros((len(self._places), 3 * width + 1))
+        matrix.ravel()[indices] = values
+        matrix.ravel()[scaled] *= alpha
         self._units: Any = 1.0
         if barrier is not None:  # scaled away, since a huge entry would defeat the pivoting
             units = np.ones(len(matrix))

@@ -151,6 +151,11 @@ class FilterPath(SolutionPath):
         return lattice(self.scale, self._bottom)
 
     def sample(self, mu: Matrix, need: Need = Need.NORMS) -> Samples:
+        rows = max(_STRIP // 4 // max(mu.shape[1] * len(self._squares), 1), 1)
+        strips = [self._strip(mu[first : first + rows], need) for first in range(0, len(mu), rows)]
+        return Samples.stacked(strips)
+
+    def _strip(self, mu: Matrix, need: Need) -> Samples:
         # Factors that stay in range: 1 − φ is gains·share, and φ/σ² is gains·rest.
         with np.errstate(over="ignore"):
             nu = np.minimum(mu / self.scale, 1e300)
@@ -191,8 +196,8 @@ class DiagonalPath(FilterPath):
         power *= np.reshape(self._form.counts, (-1, 1))
         return power
 
-    def sample(self, mu: Matrix, need: Need = Need.NORMS) -> Samples:
-        samples = super().sample(mu, need)
+    def _strip(self, mu: Matrix, need: Need) -> Samples:
+        samples = super()._strip(mu, need)
         if Need.SECANT in need:
             nu, squares = mu[..., None] / self.scale, self._squares
             steps = squares / (squares + nu / STRIDE) - squares / (squares + nu * STRIDE)  # in φ

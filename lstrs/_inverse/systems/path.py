@@ -6,7 +6,7 @@ F is that of the unknowns that are free.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Flag, auto
 from typing import Any
 
@@ -49,6 +49,15 @@ class Samples:
     change: Any = None  # in x, from μ/STRIDE to μ·STRIDE
     response: Any = None  # the same in Ax
     beyond: Any = 0.0, 0.0  # those two from the first row to μ = ∞, if they are not small
+
+    @staticmethod
+    def stacked(parts: list["Samples"]) -> "Samples":
+        """The rows of all these."""
+        if len(parts) == 1:
+            return parts[0]
+        names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        rows: Any = {name: np.vstack([getattr(part, name) for part in parts]) for name in names}
+        return replace(parts[0], **rows)
 
     def at(self, values: Matrix, mu: Vector) -> Vector:
         """A figure at each column's own μ, by linear interpolation in ln μ."""
