@@ -1,7 +1,7 @@
-"""How near each rule comes to the best multiplier, on Hansen's problems and on measured kinds.
+"""How near each rule comes to the best multiplier: on random problems, and on some named kinds.
 
-The figure for a draw is its error over the least error that any multiplier gives. The target for
-the default rule on Hansen's problems is a median of at most 1.25, and at most 2 % above 10.
+The figure for a draw is its error over the least error that any multiplier gives. The random
+problems have odd seeds, on which the default rule's constants were not fixed.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import random_problems
 from numpy.linalg import norm
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
@@ -23,7 +24,7 @@ HANSEN = [
     *("heat", "phillips", "shaw", "baart", "deriv2"),
     *("foxgood", "gravity", "i_laplace", "wing", "spikes"),
 ]
-RULES = ["auto", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"]
+RULES = ["auto", "reml", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"]
 LEVELS = [1e-3, 1e-2, 1e-1]
 Random = np.random.Generator
 
@@ -113,25 +114,49 @@ def family(make: Callable[[Random], Draw], draws: int) -> Iterator[Draw]:
     return (make(np.random.default_rng(seed)) for seed in range(draws))
 
 
+def judged(draw: Any, hide: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """For each rule, the figure and whether it warned."""
+    least, A = draw.least_error(), hide(draw.A)
+    results = (lstrs.tikhonov(A, draw.b, rule=rule, **draw.options()) for rule in RULES)
+    return np.array([(max(norm(one.x - draw.x) / least, 1), bool(one.warnings)) for one in results])
+
+
+def at_random(count: int, hide: Callable[[np.ndarray], Any]) -> None:
+    draws = [random_problems.draw(2 * k + 1) for k in range(count)]
+    white = np.array([draw.kinds[2] in random_problems.WHITE for draw in draws])
+    heads = "geometric mean", "over 2", "of those, warned", "over 5", "of those, warned"
+    print(f"| rule | {' | '.join(heads)} | false alarms | worst in silence |\n" + "|---" * 8 + "|")
+    table = np.transpose([judged(draw, hide) for draw in draws], (1, 2, 0))
+    for rule, (ratio, warned) in zip(RULES, table, strict=True):
+        cells = [f"{np.exp(np.log(ratio).mean()):.2f}"]
+        for bad in ratio > 2, ratio > 5:
+            cells += [f"{bad.mean():.1%}", f"{warned[bad].sum() / max(bad.sum(), 1):.0%}"]
+        cells += [f"{warned[white & (ratio < 1.25)].mean():.1%}", f"{ratio[warned == 0].max():.2g}"]
+        print(f"| {rule} | {' | '.join(cells)} |", flush=True)
+
+
+def by_kind(size: int, count: int, hide: Callable[[np.ndarray], Any]) -> None:
+    families = {"Hansen's ten": partial(hansen, size)}
+    for make in seasons, derivative, shells, relaxation, filtered, regression:
+        families[make.__name__] = partial(family, make)
+    print("\n| median; worst | draws | " + " | ".join(RULES) + " |\n" + "|---" * 9 + "|")
+    for name, draws in families.items():
+        rows = [judged(draw, hide)[:, 0] for draw in draws(count)]
+        cells = [f"{np.median(rule):.2f}; {rule.max():.2g}" for rule in np.transpose(rows)]
+        print(f"| {name} | {len(rows)} | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--random", type=int, default=1200, help="the number of random problems")
     parser.add_argument("--size", type=int, default=128, help="of Hansen's problems")
-    parser.add_argument("--draws", type=int, default=34, help="for each problem and noise level")
+    parser.add_argument("--draws", type=int, default=34, help="for each kind and noise level")
     parser.add_argument("--operator", action="store_true", help="hide the entries of A")
     options = parser.parse_args()
     warnings.simplefilter("ignore", lstrs.RegularisationWarning)
-    families = {"Hansen's ten": partial(hansen, options.size)}
-    for make in seasons, derivative, shells, relaxation, filtered, regression:
-        families[make.__name__] = partial(family, make)
     hide = aslinearoperator if options.operator else np.asarray
-    print("| median; worst | draws | " + " | ".join(RULES) + " |\n" + "|---" * 8 + "|")
-    for name, draws in families.items():
-        rows = []
-        for draw in draws(options.draws):
-            found = (lstrs.tikhonov(hide(draw.A), draw.b, rule=r, **draw.options()) for r in RULES)
-            rows.append(np.array([norm(one.x - draw.x) for one in found]) / draw.least_error())
-        cells = [f"{np.median(rule):.2f}; {rule.max():.2g}" for rule in np.transpose(rows)]
-        print(f"| {name} | {len(rows)} | {' | '.join(cells)} |", flush=True)
+    at_random(options.random, hide)
+    by_kind(options.size, options.draws, hide)
 
 
 if __name__ == "__main__":
