@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._core.operators.convolution import BOUNDARIES
-from .._inverse.goal import RULE_NAMES
+from .._inverse.goal import NOISES, RULE_NAMES
 from .._study.comparison import METHODS
 from .._version import __version__
 from . import commands, problems
@@ -78,6 +78,13 @@ def _command(
 
 def _path(text: str) -> Path:
     return Path(text).expanduser()
+
+
+def _noise(text: str) -> float | str:
+    try:
+        return text if text == "poisson" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or poisson, got {text!r}") from None
 
 
 def _bound(text: str) -> float | str:
@@ -178,6 +185,8 @@ def _tikhonov(subparsers: Any) -> None:
     add("--method", choices=["auto", "svd", "krylov", "lstrs"], default="auto")
     add("--prior", metavar="FILE", help="an estimate of x (default 0)")
     add("--weights", metavar="FILE", help="the diagonal of W (default 1); where 0, b may be NaN")
+    add("--noise", choices=NOISES, help="counts, drift or gross errors in b (default white)")
+    add("--background", type=_bound, metavar="RATE", help="added to Ax: a number or a file")
     choice = _regularisation(parser)
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")
@@ -224,7 +233,12 @@ def _deblur(subparsers: Any) -> None:
         default="reflect",
         help="beyond the frame lies the mirrored image (default), black, or the image again",
     )
-    _regularisation(parser, "1, or 0 with --multiplier", "robust_gcv").add_argument(
-        "--noise", type=float, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%"
+    _regularisation(parser, "1, or 0 with --multiplier", "robust_gcv")
+    add = parser.add_argument
+    add(
+        "--noise", type=_noise, metavar="LEVEL", help="the relative noise: 0.01 is 1 %%; or poisson"
+    )
+    add(
+        "--background", type=float, metavar="RATE", help="counts in each pixel, for --noise poisson"
     )
     _limits(parser, rtol=UnstatedFloat(1e-6))

@@ -43,7 +43,9 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     A = read_matrix(args.A, "A", args.decimal, real=False)
     (m, n), read = A.shape, read_columns if args.columns or args.joint else read_vector
     b = read(args.b, "b", m, args.decimal, real=False, special=NAN if args.weights else None)
-    options = given(args, "radius", "noise_norm", "method")
+    options = given(args, "radius", "noise_norm", "method", "noise", "background")
+    if isinstance(args.background, str):
+        options["background"] = read_vector(args.background, "background", m, args.decimal)
     options |= {name: True for name in ("real", "joint", "uncertainty") if getattr(args, name)}
     if args.weights is not None:
         options["weights"] = read_vector(args.weights, "weights", m, args.decimal)
@@ -60,8 +62,9 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     if math.prod(grid) != n or min(grid) < 1:
         raise ValueError(f"--shape must multiply to the {n} columns of A, got {grid}")
     result, text = regularise(A, b, grid, args, progress, options)
-    title, weights = f"{args.A} and {args.b}", options.get("weights")
-    return solved(result, args, partial(figures.regularised, result, title, A, b, weights), text)
+    known = {name: options.get(name) for name in ("weights", "background")}
+    draw = partial(figures.regularised, result, f"{args.A} and {args.b}", A, b, **known)
+    return solved(result, args, draw, text)
 
 
 def solve(args: Namespace, progress: StatusLine) -> Report:

@@ -26,7 +26,7 @@ from .files.read import read_image
 from .files.write import PICTURES, write_array
 from .overshoot import SharpGuess, shows_points, strays
 from .progress import StatusLine
-from .report import Report, regularise, solved
+from .report import Report, given, regularise, solved
 from .unstated import UnstatedInt
 
 _WILD, _CALM = 0.25, 0.1  # of the contrast. A sharp edge overshoots by less than the first
@@ -34,7 +34,7 @@ _WILD, _CALM = 0.25, 0.1  # of the contrast. A sharp edge overshoots by less tha
 _DOUBTFUL, _RUINED = 1.5, 4.0
 _LOWEST, _HIGHEST = 1e-2, 1.0  # multipliers that sharpen a little and not at all, whatever the blur
 _BISECTIONS = 3
-_REPEATED = "sigma", "psf", "boundary", "order", "rule", "multiplier", "noise"
+_REPEATED = "sigma", "psf", "boundary", "order", "rule", "multiplier", "noise", "background"
 _MAY_BE_WORSE = (
     "the result may be worse than the picture, for whose spectrum the blur looks too wide; "
     "try a narrower one"
@@ -55,17 +55,27 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
     psf = _psf(args, shape)
     A = blur_operator(psf, shape[:2], args.boundary)
     options: dict[str, Any] = {}
-    if args.noise is not None:
+    counted, unit = args.noise == "poisson", 1.0
+    if counted:
+        unit = 2.0**picture.bits - 1 if picture.bounded else 1.0  # a level is a count
+        options |= {"noise": "poisson", "background": args.background, "joint": not args.tv}
+    elif args.background is not None:
+        raise ValueError("--background needs --noise poisson")
+    elif args.noise is not None:
+        for name in given(args, "rule", "multiplier"):
+            raise ValueError(f"--noise LEVEL is not allowed with --{name}, as each fixes mu")
         level = checks.number(args.noise, "--noise", at_least=0, below=1)
         options["noise_norm"] = level * norm(data.ravel("F")) / math.sqrt(math.prod(shape[2:]))
     chosen = args.multiplier is None and not args.tv
     if chosen and isinstance(args.order, UnstatedInt) and len(data) > 1:
         args.order = 1
     if not args.order:  # drawn towards the mean of each colour, not black, it keeps its brightness
-        options["prior"] = np.broadcast_to(data.mean(axis=0), data.shape)
+        options["prior"] = np.broadcast_to(unit * data.mean(axis=0), data.shape)
 
     def restore(**more: Any) -> Outcome:
-        return regularise(A, data, shape[:2], args, progress, options | more)
+        return regularise(
+            A, unit * data if counted else data, shape[:2], args, progress, options | more
+        )
 
     guess = partial(SharpGuess, data=data, psf=psf, shape=shape)
     if chosen and args.rule is None and args.noise is None:
@@ -73,6 +83,9 @@ def deblur(args: Namespace, progress: StatusLine) -> Report:
         args.multiplier = float(np.max(result.multiplier))
     else:
         result, text = restore()
+        if counted:
+            result = replace(result, x=result.x / unit)
+            args.multiplier, args.rule = float(np.max(result.multiplier)), None
         if chosen and _is_wild(result.x, data):
             warnings.warn("the result is far out of range, so it is mostly noise", stacklevel=1)
         elif chosen and _is_doubtful(guess(result.x).harm(result.x), result.x, data):

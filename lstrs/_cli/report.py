@@ -60,6 +60,9 @@ def regularise(
 
 def solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str = "") -> Report:
     record = scalar_fields(result) | {"success": result.success, "message": result.message}
+    if (marked := getattr(result, "outliers", None)) is not None:
+        rows = [np.flatnonzero(column).tolist() for column in np.atleast_2d(marked.T)]
+        record["outliers"] = rows if marked.ndim > 1 else rows[0]
     lines = [
         line for line in (text or str(result)).split("\n") if not line.startswith("  warning:")
     ]

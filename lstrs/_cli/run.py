@@ -16,7 +16,7 @@ from .files.write import FIGURES, Writer, as_json, check_target, write_all
 from .progress import StatusLine
 from .report import Report
 
-_INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "image", "psf")
+_INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "background", "image", "psf")
 _KEYWORD = re.compile(r"\b(?:rtol|max_(?:products|iterations|multiplicity|vectors)|time_limit)\b")
 
 

@@ -27,6 +27,10 @@ def least_variation(
     for name in _FOREIGN:
         if getattr(args, name, None) not in (None, False, "auto"):
             raise ValueError(f"--tv cannot be combined with --{name.replace('_', '-')}")
+    if isinstance(args.noise, str) and args.noise != "white":
+        raise ValueError(f"--tv cannot be combined with --noise {args.noise}")
+    if args.background is not None:
+        raise ValueError("--tv cannot be combined with --background")
     given = {name: options[name] for name in _SHARED if name in options}
     if isinstance(args.rtol, UnstatedFloat):
         del given["rtol"]

@@ -47,18 +47,19 @@ class ModelArguments:
 class Block(NamedTuple):
     """Right-hand sides with one model: their places in b, their weighted data and their priors.
 
-    `prior` has a column for each, or one for all. None stands for zero.
+    `prior` has a column for each, or one for all. None stands for zero. `start` is a guess at x.
     """
 
     model: LinearModel
     columns: Any
     B: Matrix
     prior: Matrix | None
+    start: Matrix | None = None
 
     def part(self, first: int, count: int) -> "Block":
         chosen = slice(first, first + count)
-        prior = _priors_of(self.prior, chosen)
-        return Block(self.model, self.columns[chosen], self.B[:, chosen], prior)
+        prior, start = _priors_of(self.prior, chosen), _priors_of(self.start, chosen)
+        return Block(self.model, self.columns[chosen], self.B[:, chosen], prior, start)
 
     def unexplained(self) -> Matrix:
         """The residuals of the priors. Do not write to them."""
@@ -107,6 +108,25 @@ class RightHandSides:
         self.box = as_box(given.bounds, n, given.nonnegative)
         self._B = numbers.lift_data(self._finite(data)).reshape(-1, self.count)
         self._prior = _priors(prior, numbers, n, self.count)
+
+    def background(self, value: Any) -> Matrix:
+        """What is known to be added to Ax, as real columns like those of b."""
+        rows, numbers = len(self._B) // self._channels, self.numbers
+        array = checks.numeric_array(0.0 if value is None else value, "background")
+        checks.require_finite(np.atleast_1d(array), "background")
+        if checks.is_complex(array) and not numbers.data:
+            raise TypeError("background is complex, but b is real")
+        columns = _as_columns(array, "background") if array.ndim else np.full((rows, 1), array)
+        if len(columns) != rows or columns.shape[1] not in (1, self.count):
+            raise ValueError(
+                f"background must be a number, or have {rows} entries or the shape of b; got "
+                f"shape {array.shape}"
+            )
+        lifted = numbers.lift_data(columns, "background").reshape(len(self._B), -1)
+        return np.broadcast_to(lifted, self._B.shape)
+
+    def subtract(self, background: Matrix) -> None:
+        self._B = self._B - background
 
     def _finite(self, data: Any) -> Any:
         """The data, with zeros for those that are missing and have no weight."""

@@ -19,10 +19,9 @@ Lowering = Callable[[Any], Any]
 
 
 def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResult:
-    kind, joint = task.goal.kind, task.joint
     places = np.concatenate([answer.columns for answer in answers])
     if len(places) == 1:
-        return _column(answers[0], 0, answers[0].X[0][:, 0], kind, joint, lower)
+        return _column(answers[0], 0, answers[0].X[0][:, 0], task, lower)
     order = np.argsort(places) if (np.diff(places) < 0).any() else slice(None)
 
     def gathered(parts: Any) -> Any:
@@ -30,7 +29,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
 
     def columns() -> tuple[TikhonovResult, ...]:
         parts = [
-            _column(answer, j, x, kind, joint, lower)
+            _column(answer, j, x, task, lower)
             for answer in answers
             for j, x in enumerate(x for X in answer.X for x in X.T)
         ]
@@ -43,6 +42,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
     status, method = min(outcomes, key=_merit)
     bars = [answer.errors for answer in answers if answer.errors]
     errors = ErrorBars(*map(gathered, zip(*bars, strict=True))) if bars else None
+    found = [one for answer in answers for one in answer.findings] or [{}]
     history = tuple(row for answer in answers for row in answer.history)
     return TikhonovResult(
         x=lower(gathered(X for answer in answers for X in answer.X)),
@@ -57,9 +57,11 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
         iterations=len(history),
         products=sum(answer.products for answer in answers),
         history=history,
-        rule=kind,
-        curve=_later(answers[0].curve, 0) if joint else None,
-        warnings=_warnings(answers, joint),
+        rule=task.goal.kind,
+        noise=task.noise,
+        curve=_later(answers[0].curve, 0) if task.joint else None,
+        warnings=_warnings(answers, task.joint),
+        **{name: gathered(np.array(f[name])[..., None] for f in found) for name in found[0]},
         columns=_later(columns),
         **_errors(errors, lower),
     )
@@ -82,13 +84,11 @@ def _warnings(answers: list[Answer], joint: bool) -> tuple[str, ...]:
     return (*shared, *(f"column {j}: {text}" for j, text in named))
 
 
-def _column(
-    answer: Answer, j: int, x: Vector, kind: str, joint: bool, lower: Lowering
-) -> TikhonovResult:
+def _column(answer: Answer, j: int, x: Vector, task: Task, lower: Lowering) -> TikhonovResult:
     """The columns of a block share its products, and the first has its history."""
     count, history = len(answer.columns), () if j else answer.history
     mu, misfit, size = float(answer.multiplier[j]), float(answer.misfit[j]), float(answer.x_norm[j])
-    warnings = [] if joint else answer.warnings.get(j, [])
+    warnings = [] if task.joint else answer.warnings.get(j, [])
     if j in answer.error_warnings:
         warnings = [*warnings, answer.error_warnings[j]]
     errors = answer.errors and ErrorBars(*(part[..., j] for part in answer.errors))
@@ -105,9 +105,11 @@ def _column(
         iterations=len(history),
         products=answer.products // count + (j < answer.products % count),
         history=history,
-        rule=kind,
-        curve=_later(answer.curve, 0 if joint else j),
+        rule=task.goal.kind,
+        noise=task.noise,
+        curve=_later(answer.curve, 0 if task.joint else j),
         warnings=tuple(warnings),
+        **(answer.findings[j] if answer.findings else {}),
         **_errors(errors, lower),
     )
 

@@ -9,6 +9,7 @@ from .._core import checks
 from .._core.blas import Vector
 
 RULE_NAMES = "auto", "reml", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"
+NOISES = "white", "poisson", "correlated", "outliers"
 METHODS = "auto", "svd", "krylov", "lstrs"
 
 
@@ -48,6 +49,7 @@ class Task(NamedTuple):
     uncertainty: bool = False
     gives_up: bool = False
     reused: bool = False  # whether more calls with this model are expected
+    noise: str = "white"
 
 
 def as_goal(count: int, rule: str | None, **values: Any) -> Goal:

@@ -60,11 +60,18 @@ def kept(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
     return lookup
 
 
+def kept_with_penalty(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
+    """As `kept`, for what does not depend on the weights."""
+    lookup = kept(find)
+    return wraps(find)(lambda model: lookup(model.unweighted or model))
+
+
 @dataclass(frozen=True, eq=False)
 class LinearModel:
     """`given` is the user's A, of which `plain` is the counted form. None stands for an identity.
 
     The data hold `channels` interleaved series. `differences` is L, if that is our own operator.
+    A model whose weights change from round to round shares what it can through `unweighted`.
     """
 
     given: Any
@@ -76,6 +83,7 @@ class LinearModel:
     channels: int
     seed: int | None
     memo: Memo
+    unweighted: "LinearModel | None" = None
 
     @property
     def monitor(self) -> Monitor:
@@ -231,7 +239,8 @@ class LinearModel:
             return self.differences.gain
         if self.L is None:
             return 1.0
-        return self.memo.get("L_norm", partial(gain, self.L, self.rng("gain of L")))
+        memo = (self.unweighted or self).memo
+        return memo.get("L_norm", partial(gain, self.L, self.rng("gain of L")))
 
     @cached_property
     def scale(self) -> float:
@@ -282,7 +291,7 @@ def measured(model: LinearModel) -> Mask | slice:
     return slice(None) if seen.all() else seen
 
 
-@kept
+@kept_with_penalty
 def trends(model: LinearModel) -> Matrix:
     """The levels and slopes that L leaves free, as columns: its null space, or a part of that."""
     n, parts = model.shape[1], model.channels

@@ -19,7 +19,7 @@ from .model import LinearModel
 from .systems.band import BandSystem
 from .systems.cholesky import CholeskySystem
 from .systems.data_space import DataSpaceSystem
-from .systems.entries import TALL
+from .systems.entries import TALL, shared_entries
 from .systems.golub_kahan import GolubKahanSystem
 from .systems.lstrs import LstrsSystem
 from .systems.search_space import PreconditionedSystem, SearchSpaceSystem
@@ -102,6 +102,7 @@ def _within_bounds(model: LinearModel, task: Task) -> list[Stage]:
 def entry_cost(model: LinearModel) -> int:
     """The products that it takes to have the entries of A."""
     stored = model.explicit or "entries" in model.memo.found
+    stored |= bool(model.unweighted and shared_entries in model.unweighted.memo.found)
     free = stored or (model.lazy is not None and _is_tall(model))
     return 0 if free else min(model.shape)
 

@@ -16,7 +16,8 @@ from .._core.types import OperatorLike, Seed
 from .._quadratic import Eigensolver
 from .arguments import ModelArguments, RightHandSides
 from .assembly import assemble
-from .goal import METHODS, Task, as_goal
+from .goal import METHODS, NOISES, Task, as_goal
+from .outer import under_noise
 from .result import RegularisationWarning, TikhonovResult
 from .solver import ITERATIONS, Progress, regularise
 
@@ -34,7 +35,9 @@ class TikhonovSolver:
     ----------
     A : matrix, linear operator, or pair of functions (A, Aᵀ)
         The model, of any shape and rank.
-    L, prior, weights, nonnegative, bounds, real, method, eigensolver, rtol, max_vectors : optional
+    L, prior, weights, noise, background, nonnegative, bounds, real : optional
+        As for `tikhonov`. Under a noise model the weights depend on b, so each solve decomposes.
+    method, eigensolver, rtol, max_vectors : optional
         As for `tikhonov`. An operator that is small enough is decomposed too, since later solves
         repay its entries.
     %(options)s
@@ -56,6 +59,8 @@ class TikhonovSolver:
         L: OperatorLike | None = None,
         prior: ArrayLike | None = None,
         weights: OperatorLike | None = None,
+        noise: str = "white",
+        background: ArrayLike | None = None,
         nonnegative: bool = False,
         bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
         real: bool = False,
@@ -70,6 +75,10 @@ class TikhonovSolver:
         if method != "lstrs" and eigensolver != "subspace":
             raise ValueError(f"eigensolver needs method='lstrs', got {method=}")
         _require_flags(nonnegative=nonnegative, real=real)
+        self._noise, self._background = checks.choice(noise, "noise", NOISES), background
+        if method == "lstrs" and noise != "white":
+            raise ValueError(f"method='lstrs' cannot be combined with {noise=}")
+        nonnegative = nonnegative or noise == "poisson"
         self._prior, self._rtol, self._max_vectors = prior, rtol, checked_vectors(max_vectors)
         self._given = ModelArguments(
             A, L, weights, bounds, nonnegative, real, checks.seed(seed), workers
@@ -117,8 +126,16 @@ class TikhonovSolver:
             uncertainty=bool(uncertainty),
             gives_up=max_iterations is None and data.unknowns > ITERATIONS,
             reused=self._reused,
+            noise=self._noise,
         )
-        answers = list(regularise(data.blocks(), task, Progress(monitor, data.count)))
+        progress = Progress(monitor, data.count)
+        if task.noise != "white":
+            known = data.background(self._background)
+            answers = list(under_noise(data.blocks(), known, task, progress))
+        else:
+            if self._background is not None:
+                data.subtract(data.background(self._background))
+            answers = list(regularise(data.blocks(), task, progress))
         lower = as_complex if data.numbers.unknowns else np.asarray
         result = assemble(answers, task, lower)
         if verbose:

@@ -21,6 +21,7 @@ from .result import Curve
 from .rules.switched_off import switched_off
 from .rules.warnings import Findings, doubts
 from .systems.path import Samples
+from .systems.system import System
 from .verdict import TikhonovEvidence, verify
 
 _FAINT_WEIGHT, _FAINT_SHARE = 1e-6, 0.05  # so many data with such a weight mislead GCV
@@ -44,6 +45,8 @@ class Answer:
     history: tuple[Iteration, ...]
     errors: ErrorBars | None = None
     error_warnings: dict[int, str] = field(default_factory=dict)
+    findings: list[dict[str, Any]] = field(default_factory=list)  # of a noise model
+    systems: list[System] = field(default_factory=list)  # by block, while an outer loop needs them
 
     def __repr__(self) -> str:
         return f"{self.method}: {', '.join(sorted(set(self.statuses)))}"
@@ -75,7 +78,7 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
         samples = self._samples(proposal)
         warnings = doubts(self._findings(evidence, samples, solved, points))
         for j in np.flatnonzero(~solved).tolist():
-            warnings[j].insert(0, _stopped_short(status, kkt[j]))
+            warnings[j].insert(0, stopped_short(status, kkt[j]))
         return Answer(
             columns=np.concatenate([block.columns for block in self._blocks]),
             X=proposal.X,
@@ -118,10 +121,13 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
         overruled = asked in ("svd", "krylov") and any(
             s.direct != (asked == "svd") for s in systems
         )
-        cycles, correlation = figures[0].cycles, np.resize(figures[0].correlation, len(solved))
+        cycles = figures[0].cycles
         if self._task.joint:
             cycles = dict([(0, cycle) for f in figures for cycle in f.cycles.values()][:1])
-            correlation = np.array([np.mean([np.mean(f.correlation) for f in figures])])
+
+        def each(name: str, pooled: Any = np.mean) -> Vector:
+            values = np.concatenate([np.resize(getattr(f, name), f.X.shape[1]) for f in figures])
+            return pooled(values, keepdims=True) if self._task.joint else values
 
         def variation() -> Vector:
             return self._whole(
@@ -140,7 +146,10 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             solved,
             *points,
             variation=variation,
-            correlation=correlation,
+            correlation=each("correlation"),
+            spikes=each("spikes", np.sum),
+            like_counts=each("like_counts") > 0.5,
+            white=self._task.noise == "white",
             cycles=cycles,
             rivals=proposal.rivals or {},
             ambiguous=any(system.ambiguous for system in systems),
@@ -156,7 +165,7 @@ def _success(kind: str, mu: float) -> Status:
     return Status.BOUNDARY if mu else Status.INTERIOR
 
 
-def _stopped_short(status: Status, kkt: float) -> str:
+def stopped_short(status: Status, kkt: float) -> str:
     if status is Status.INTERIOR_NOT_SOLVED:
         return "the radius is so large that nothing would be regularised; reduce it"
     return f"the solver stopped short ({status}). {explained(status, kkt)}"

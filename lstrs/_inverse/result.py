@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._core.blas import Vector
+from .._core.blas import Mask, Vector
 from .._core.result import Result
 from .goal import RULE_NAMES
 
@@ -108,6 +108,14 @@ class TikhonovResult(Result):
         its real and imaginary parts are those of the two parts of x.
     noise_errors : ndarray or None
         How far the noise alone moves each entry of x. These leave the bias out.
+    noise : str
+        The model of the noise. Under "poisson", `misfit` is the root of the deviance. Under
+        "correlated" it is the norm of the whitened residual, and under "outliers" that of the
+        data that were kept.
+    correlation : float or None
+        Of the noise in neighbouring data, under ``noise="correlated"``.
+    outliers : ndarray of bool or None
+        Which entries of b were left out, under ``noise="outliers"``.
     """
 
     rule: str
@@ -118,6 +126,9 @@ class TikhonovResult(Result):
     noise_level: float | None = None
     standard_errors: Vector | None = None
     noise_errors: Vector | None = None
+    noise: str = "white"
+    correlation: float | None = None
+    outliers: Mask | None = None
 
     @property
     def damping(self) -> float:
@@ -127,6 +138,8 @@ class TikhonovResult(Result):
     def _figures(self) -> dict[str, float | None]:
         figures = list(super()._figures().items())
         noise = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
+        noise += [("correlation", self.correlation)]
+        noise += [("outliers", None if self.outliers is None else int(self.outliers.sum()))]
         return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:]])
 
     def __getstate__(self) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from itertools import islice
 
 import numpy as np
 
+from .._core.blas import Vector
 from .._core.monitor import Monitor
 from .._core.result import Status
 from .._core.run import run
@@ -34,6 +36,12 @@ class Progress:
         if self.shown:
             monitor.verbose = 0
 
+    def within(self, count: int) -> "Progress":
+        """For one round of an outer loop, which the user does not see."""
+        inner = copy(self)
+        inner.count, inner.done, inner.shown = count, 0, False
+        return inner
+
     def begin(self, count: int) -> None:
         if not self._capped:
             self.monitor.max_iterations = len(self.monitor.history) + ITERATIONS * count
@@ -45,7 +53,9 @@ class Progress:
             print(f"{self.done} of {self.count} columns done, in {self.monitor.products} products")
 
 
-def regularise(blocks: Iterator[Block], task: Task, progress: Progress) -> Iterator[Answer]:
+def regularise(
+    blocks: Iterator[Block], task: Task, progress: Progress, keeps_systems: bool = False
+) -> Iterator[Answer]:
     """Each block is cut into parts that its system solves at once."""
     for group in [list(blocks)] if task.joint else ([block] for block in blocks):
         own = task if task.joint else task._replace(goal=task.goal.of(group[0].columns))
@@ -68,6 +78,7 @@ def regularise(blocks: Iterator[Block], task: Task, progress: Progress) -> Itera
                 stages = stages[1:]
                 continue
             first += len(answer.columns)
+            answer.systems = answer.systems if keeps_systems else []
             progress.end(answer)
             yield answer
 
@@ -87,18 +98,20 @@ def _answer(blocks: list[Block], task: Task, stages: list[Stage], progress: Prog
     with monitor.reserve(CHECK * (progress.count - progress.done - count)):
         answer: Answer = run("tikhonov", TikhonovProblem(blocks, task, method), method)
         if task.uncertainty:
-            _add_errors(answer, method.systems)
+            add_errors(answer, method.systems, answer.misfit)
+    answer.systems = method.systems
     answer.products += monitor.account()[0]
     return answer
 
 
-def _add_errors(answer: Answer, systems: list[System]) -> None:
+def add_errors(answer: Answer, systems: list[System], misfit: Vector, least: float = 0.0) -> None:
+    """The noise level comes from `misfit`, but is no less than `least`."""
     bars, first, statuses = [], 0, iter(answer.statuses)
     for i, X in enumerate(answer.X):
         own = slice(first, first + X.shape[1])
         solved = [status.success for status in islice(statuses, X.shape[1])]
         system = systems[i] if any(solved) else None
-        errors, reasons = error_bars(system, X, answer.multiplier[own], answer.misfit[own], solved)
+        errors, reasons = error_bars(system, X, answer.multiplier[own], misfit[own], solved, least)
         answer.error_warnings |= {first + j: reason for j, reason in reasons.items()}
         bars.append(errors)
         first = own.stop

@@ -23,6 +23,8 @@ def tikhonov(
     L: OperatorLike | None = None,
     prior: ArrayLike | None = None,
     weights: OperatorLike | None = None,
+    noise: str = "white",
+    background: ArrayLike | None = None,
     nonnegative: bool = False,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
     real: bool = False,
@@ -69,6 +71,13 @@ def tikhonov(
         What x is drawn towards; zero by default.
     weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
+    noise : {"white", "poisson", "correlated", "outliers"}
+        "poisson": b holds counts, the deviance replaces the squared misfit, and x ≥ 0.
+        "correlated": the noise is first-order autoregressive along b, with a coefficient that is
+        estimated. "outliers": gross errors are found and left out. All three need `weights` to
+        be a vector, and only "correlated" takes a `radius` or a `noise_norm`.
+    background : float or array_like, optional
+        What is known to be added to Ax, such as a dark rate: a number, a vector, or like b.
     nonnegative : bool
         Also demand x ≥ 0.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
@@ -132,6 +141,8 @@ def tikhonov(
         L=L,
         prior=prior,
         weights=weights,
+        noise=noise,
+        background=background,
         nonnegative=nonnegative,
         bounds=bounds,
         real=real,

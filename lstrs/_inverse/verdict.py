@@ -21,7 +21,7 @@ from .arguments import Block
 from .goal import Task
 from .model import LinearModel, is_null
 from .proposal import Proposal
-from .rules.residuals import Cycle, correlations, cycles
+from .rules.residuals import Cycle, correlations, cycles, spikes_or_counts
 from .systems.system import System
 
 _MISS = 1e-4  # by how much, relatively, a radius or a noise norm may be missed
@@ -43,6 +43,8 @@ class Figures:
     correction: Matrix | None = None  # which would mend an error that is too large
     cycles: dict[int, Cycle] = field(default_factory=dict)
     correlation: Any = 0.0  # of each residual with the next
+    spikes: Any = 0
+    like_counts: Any = False
 
 
 @dataclass(kw_only=True)
@@ -165,6 +167,10 @@ def measure(
         found = cycles(R, block.B, model.channels)
         figures.cycles = {j: cycle for j, cycle in found.items() if noisy[j]}
         figures.correlation = noisy * correlations(R, model.channels)
+        if model.unweighted is None:  # no noise model is at work
+            unweighted = model.channels == 1 and (model.W is None or _only_drops(model))
+            signs = spikes_or_counts(R, block.B, model.channels, unweighted)
+            figures.spikes, figures.like_counts = noisy * signs[0], noisy & signs[1]
     del R
     descent, free = _descent(model, X, terms)
     gradient = column_norms(descent)
@@ -190,6 +196,10 @@ def measure(
         figures.excess = np.maximum(figures.excess, np.where(proved, 0.0, error))
         figures.correction = correction if figures.excess.max() > 1 else None
     return figures
+
+
+def _only_drops(model: LinearModel) -> bool:
+    return model.weights is not None and bool(np.isin(model.weights, [0, 1]).all())
 
 
 def _descent(model: LinearModel, X: Matrix, terms: Terms) -> tuple[Matrix, Any]:

@@ -23,14 +23,18 @@ def fit(
     b: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    background: ArrayLike | None = None,
     t: ArrayLike | None = None,
     xscale: str | None = None,
+    yscale: str = "linear",
     shape: tuple[int, ...] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the data b and the fit Ax, and on its own scale the residual b − Ax.
 
     A good residual looks like the noise. Complex data have a curve or a panel for each part.
+    Under ``noise="poisson"`` the residual is divided by the root of the fit. Outliers are crossed,
+    and left out of the residual.
 
     Parameters
     ----------
@@ -42,10 +46,14 @@ def fit(
         As given to the solver. Entries that are masked or not finite are left out.
     weights : array_like, optional
         One for each row of b. They multiply the residual, and data of weight zero are left out.
+    background : float or array_like, optional
+        As given to the solver. It is added to the fit.
     t : array_like, optional
         The abscissae of the data; by default the index.
     xscale : {"linear", "log"}, optional
         By default "log" if t spans more than a decade, and is spread more evenly that way.
+    yscale : {"linear", "log"}
+        Of the data and the fit. "log" leaves out values that are not positive.
     shape : tuple, optional
         Draws images: the data are of this shape, stacked by columns.
     ax : Axes, optional
@@ -66,15 +74,27 @@ def fit(
     """
     data = _data(b, shape)
     model = _model(A, checks.numeric_array(style.values_of(result), "x"), data)
+    if background is not None:
+        model = model + _background(background, data.shape)
+    checks.choice(yscale, "yscale", ("linear", "log"))
     residual, name = data - model, "residual"
     if weights is not None:
         given = style.with_gaps(weights, "weights").filled(0)
         w = np.abs(checks.vector(given, "weights", len(data) if given.ndim else 1, real=False))
         data = np.ma.masked_where(np.broadcast_to(w[:, None] == 0, data.shape), data)
         residual, name = w[:, None] * (data - model), "weighted residual"
+    if getattr(result, "noise", None) == "poisson":
+        residual, name = (
+            residual / np.ma.sqrt(np.ma.masked_less_equal(model, 0)),
+            "weighted residual",
+        )
+    if (marked := getattr(result, "outliers", None)) is not None:
+        residual = np.ma.masked_where(marked := marked.reshape(data.shape), residual)
     if shape is not None:
-        if t is not None or xscale is not None:
-            raise ValueError("t and xscale are for curves, and shape for images; give one kind")
+        if t is not None or xscale is not None or yscale != "linear":
+            raise ValueError(
+                "t and xscale are for curves, as is yscale, and shape for images; give one kind"
+            )
         return _as_images(ax, data, model, residual, name, shape)
 
     grid, scale = style.abscissae(t, len(data), xscale)
@@ -104,6 +124,12 @@ def fit(
             label="fit" + which,
         )
         lower.plot(grid[order], left[which], **dots)
+    if marked is not None and marked.any():
+        places, values = grid[marked.nonzero()[0]], data.data[marked]
+        parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+        ax.plot(np.tile(places, len(parts)), np.concatenate(parts), "kx", label="outliers")
+    if yscale == "log":
+        ax.set_yscale("log", nonpositive="mask")
     style.legend(ax)
     return ax
 
@@ -121,6 +147,13 @@ def _data(b: Any, shape: tuple[int, ...] | None) -> Any:
         raise ValueError(f"b must be a vector or a matrix of columns, got shape {data.shape}")
     gaps = ~np.isfinite(data.filled(np.nan))
     return np.ma.array(np.where(gaps, 0, data.data), mask=gaps)
+
+
+def _background(value: Any, shape: tuple[int, ...]) -> Any:
+    array = checks.numeric_array(value, "background")
+    if array.size not in (1, shape[0], shape[0] * shape[1]):
+        raise ValueError(f"background must be a number, a vector or like b; got {array.shape}")
+    return array.reshape(shape[0] if array.size > 1 else 1, -1)
 
 
 def _model(A: Any, x: Any, data: Any) -> Any:

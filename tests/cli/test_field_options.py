@@ -8,6 +8,7 @@ import pytest
 import scipy.io
 import scipy.ndimage
 from numpy.testing import assert_allclose
+from PIL import Image
 from scipy.optimize import lsq_linear
 
 import lstrs
@@ -150,3 +151,31 @@ def test_total_variation_sharpens_the_edges_of_a_colour_picture(run):
     run("deblur blurred.npy --sigma 1.5 --order 1 --output smooth.npy")
     errors = [np.linalg.norm(np.load(f"{name}.npy") - truth) for name in ("tv", "smooth")]
     assert errors[0] < errors[1] / 2
+
+
+def test_a_model_of_the_noise(run, tmp_path):
+    A, rng = scipy.ndimage.gaussian_filter1d(np.eye(80), 2, axis=0), np.random.default_rng(0)
+    b = 1.0 * rng.poisson(A @ (40 + 9 * np.sin(np.arange(80) / 9)))
+    b[17] = 900
+    np.save("K.npy", A)
+    np.save("counts.npy", b)
+    for noise in "poisson", "correlated", "outliers":
+        words = f"K.npy counts.npy --order 2 --noise {noise} --background 2 --json --plot fit.png"
+        record = json.loads(run(f"tikhonov {words}"))
+        expected = lstrs.tikhonov(A, b, L=lstrs.difference_matrix(80, 2), noise=noise, background=2)
+        assert_allclose(record["x"], expected.x, atol=1e-8)
+    assert record["outliers"] == [17]
+    assert "--noise poisson" in run("tikhonov K.npy counts.npy --tv --noise poisson", 2)
+
+
+def test_a_picture_of_counts_is_sharpened(run):
+    rng, sky = np.random.default_rng(0), np.zeros((32, 32))
+    sky[8:12, 8:20], sky[22:25, 20:23] = 60, 150
+    counts = rng.poisson(scipy.ndimage.gaussian_filter(sky, 1.5) + 3)
+    Image.fromarray(counts.astype(np.uint8)).save("sky.png")
+    said = run("deblur sky.png --sigma 1.5 --noise poisson --background 3 --output x.npy")
+    x, norm = 255 * np.load("x.npy"), np.linalg.norm
+    assert x.min() >= 0 and norm(x - sky) < 0.8 * norm(counts - 3 - sky)
+    run(f"deblur sky.png {said.split('To repeat this run:')[1].splitlines()[0]} --output again.npy")
+    assert_allclose(255 * np.load("again.npy"), x, atol=0.01)
+    assert "--noise poisson" in run("deblur sky.png --sigma 1 --background 3", 2)

@@ -117,7 +117,8 @@ def test_counts_with_zeros_are_smoothed(n):
     counts, L = np.random.default_rng(0).poisson(rate), lstrs.difference_matrix(n, 2)
     free = lstrs.tikhonov(sp.eye_array(n), counts, L=L)
     result = lstrs.tikhonov(sp.eye_array(n), counts, L=L, nonnegative=True)
-    assert result.success and not result.warnings and result.products < 100
+    assert result.success and result.products < 100
+    assert len(result.warnings) == 1 and "noise='poisson'" in result.warnings[0]
     assert error(result.x, rate) < 1.2 * error(free.x, rate)
 
 

@@ -121,3 +121,17 @@ def test_the_corner_is_marked_whatever_the_rule(ax):
 def test_bad_arguments(draw, message):
     with pytest.raises((TypeError, ValueError), match=message):
         draw()
+
+
+def test_a_fit_shows_what_the_noise_model_made_of_the_data():
+    A, L = np.eye(60), lstrs.difference_matrix(60, 2)
+    b = 1.0 * np.random.default_rng(0).poisson(np.linspace(50, 90, 60))
+    counted = lstrs.tikhonov(A, b, L=L, noise="poisson", background=5, multiplier=100)
+    ax, fit = lstrs.plot.fit(counted, A, b, background=5, yscale="log"), counted.x + 5
+    np.testing.assert_allclose(ax.figure.axes[-1].lines[-1].get_ydata(), (b - fit) / fit**0.5)
+    assert ax.get_yscale() == "log"
+    b[20] = 1000
+    ax = lstrs.plot.fit(lstrs.tikhonov(A, b, L=L, noise="outliers", multiplier=1e4), A, b)
+    assert ax.lines[-1].get_label() == "outliers"
+    assert ax.lines[-1].get_xydata().tolist() == [[20, 1000]]
+    assert abs(ax.figure.axes[-1].lines[-1].get_ydata()).max() < 40

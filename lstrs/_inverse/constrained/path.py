@@ -30,6 +30,11 @@ class BoundedPath(SteppedPath):
         self._room = block.room()
         self.D = np.array(np.clip(0.0, *self._room), order="F")
         self._mu, self._started = np.full(self.count, math.inf), False
+        if block.start is not None:
+            self.D[:] = np.clip(
+                block.start - (0 if block.prior is None else block.prior), *self._room
+            )
+            self._started = True
         self._latest: tuple[float, float, Solved] | None = None
         self.tolerance = max(self.model.monitor.rtol / 100, 1e-14)
         if system.task.goal.kind != "multiplier" or math.inf in system.task.goal.values:

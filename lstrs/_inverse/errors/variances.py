@@ -40,7 +40,7 @@ class ErrorBars(NamedTuple):
 
 
 def error_bars(
-    system: System | None, X: Matrix, mu: Vector, misfit: Vector, solved: list[bool]
+    system: System | None, X: Matrix, mu: Vector, misfit: Vector, solved: list[bool], least: float
 ) -> tuple[ErrorBars, dict[int, str]]:
     """They, and the reasons why some are missing. A failure has its own warning."""
     freedom, (total, noise) = np.full(len(mu), math.nan), np.full((2, *X.shape), math.nan)
@@ -62,7 +62,7 @@ def error_bars(
     for j in np.flatnonzero(spare <= math.sqrt(ROUNDING) * m).tolist():
         spare[j] = math.nan
         reasons[j] = "x fits every datum, so nothing is left to show the noise level"
-    level = misfit / np.sqrt(spare)
+    level = np.maximum(misfit / np.sqrt(spare), least)
     with np.errstate(invalid="ignore"):  # no noise on an unknown that is not determined
         return ErrorBars(freedom, level, level * np.sqrt(total), level * np.sqrt(noise)), reasons
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..._core.blas import Matrix, norm
 from ..._core.decomposition import NEGLIGIBLE, significant, svd
 from ..._core.operators import Operator
-from ..model import LinearModel, gain, kept
+from ..model import LinearModel, gain, kept, kept_with_penalty
 from .factor import Factor, factorise, narrow_band
 
 _WORST = 1e13  # a condition of L at which Ā has lost all but its few largest singular values
@@ -89,7 +89,7 @@ class StandardForm:
         return self.lift(self.lower(g)) / mu + self.fit @ (self.fit.T @ g)
 
 
-@kept
+@kept_with_penalty
 def narrow_penalty(model: LinearModel) -> Any:
     """The entries of L, if it is a narrow band."""
     return None if model.L is None else narrow_band(model.L, model.rng("factor"))

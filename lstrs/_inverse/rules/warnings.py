@@ -19,8 +19,10 @@ _EXPLAINED = 0.9  # a misfit, relative to the variation of the data, that shows 
 _AT_STAKE = 0.2  # the share of the data in the misfit, from which it matters if that is noise
 _FEW = 5  # spare data, which show the noise level only to within a factor of two
 _SAFER = 1.5  # a fall in ‖Lx‖ that is worth a warning
-_DRIFT, _CHANCE = 0.5, 3.5  # a correlation of residuals that matters; in standard deviations
+_DRIFT, _CHANCE = 0.2, 3.5  # a correlation of residuals that matters; in standard deviations
+_CLOSE_FITS = "auto", "reml", "gcv"  # the other rules often leave a bias in the residual
 _ADVICE = "Give noise_norm if you know it"
+_IF_DRIFTING = "If the noise drifts, try noise='correlated'; or give noise_norm"
 _SUSPECTS = {"radius": "the radius looks too large", "noise_norm": "noise_norm looks understated"}
 
 _TEXTS = {
@@ -28,7 +30,7 @@ _TEXTS = {
     "has norm {norm:.6g}",
     "prior": "noise_norm is so large that the data add nothing to the prior",
     "coloured": "the noise does not look white, so the multiplier is one at which x changes "
-    "little. {advice}",
+    "little. {if_drifting}",
     "no corner": "the L-curve has no corner; give noise_norm or use another rule",
     "upper": "the optimum of {kind} is at the upper end of the range of multipliers; the data may "
     "be all noise. {advice}",
@@ -48,7 +50,10 @@ _TEXTS = {
     "{cycle.share:.0%} of its power, so x may be too smooth or the model incomplete. Try a "
     "smaller multiplier, or give noise_norm",
     "drift": "neighbouring residuals are alike (their correlation is {correlation:.2f}), so x may "
-    "be too smooth, the model incomplete, or the noise not white. {advice}",
+    "be too smooth, the model incomplete, or the noise not white. {if_drifting}",
+    "counts": "the residual grows with the fit, as for counts. Try noise='poisson', or weights",
+    "spikes": "the residual has spikes ({count:.0f} in all), which may have spoilt x. Try "
+    "noise='outliers'",
     "faint": "some weights are so small that {kind} mistakes their data for a good fit; give "
     "those a weight of zero",
     "ambiguous": "A and L share a null vector, so x is only one of many solutions",
@@ -70,6 +75,9 @@ class Findings:
     x_norm: Vector
     variation: Callable[[], Vector]  # the norm of the data less their mean
     correlation: Vector
+    spikes: Vector
+    like_counts: Mask
+    white: bool  # whether that is the model of the noise
     cycles: dict[int, Cycle]
     rivals: dict[int, Rival]
     ambiguous: bool
@@ -86,14 +94,17 @@ def doubts(found: Findings) -> dict[int, list[str]]:
         if not np.any(columns):
             return
         shared = {"kind": kind, "advice": _ADVICE, "method": found.overruled}
+        shared["if_drifting"] = _IF_DRIFTING if found.white else "Look at the residual"
         shared["suspect"] = _SUSPECTS.get(kind, f"the multiplier that {kind} chose looks too small")
         for j in np.flatnonzero(np.broadcast_to(columns, len(quiet))).tolist():
             own = {key: values[j] for key, values in figures.items()}
             texts[j].append(_TEXTS[name].format(norm=found.x_norm[j], **shared, **own))
 
     with np.errstate(all="ignore"):
+        coloured = np.zeros(len(quiet), bool)
         for name, columns in _about_the_choice(found):  # only the first that applies
             note(name, quiet & columns)
+            coloured |= quiet & columns & (name == "coloured")
             quiet &= np.logical_not(columns)
         if kind not in ("multiplier", "auto") and found.samples and found.path:
             noisy, misfit, safer = _amplified_noise(found, found.path, found.samples)
@@ -101,9 +112,11 @@ def doubts(found: Findings) -> dict[int, list[str]]:
     cyclic = found.solved & _among(found.cycles, len(quiet))
     note("rival", _among(found.rivals, len(quiet)), rival=found.rivals)
     note("cycle", cyclic, cycle=found.cycles)
-    if kind == "auto" and found.path:
+    if kind in _CLOSE_FITS and found.path:
         drifts = found.correlation > max(_DRIFT, _CHANCE / math.sqrt(found.path.rows))
-        note("drift", quiet & drifts & ~cyclic, correlation=found.correlation)
+        note("drift", found.solved & drifts & ~coloured & ~cyclic, correlation=found.correlation)
+        note("counts", found.solved & found.like_counts)
+        note("spikes", found.solved & (found.spikes > 0), count=found.spikes)
     note("faint", found.faint_weights)
     note("ambiguous", found.ambiguous)
     note("method", found.overruled is not None)
@@ -137,7 +150,7 @@ def _about_the_choice(found: Findings) -> Iterator[tuple[str, Any]]:
     most, least = samples.misfit[0], samples.misfit[-1]
     if not path.general:
         yield "fits little", (found.misfit > 0.7 * most) & (least < 0.1 * found.misfit)
-    if kind not in ("auto", "reml", "gcv", "robust_gcv"):
+    if kind not in (*_CLOSE_FITS, "robust_gcv"):
         return
     # With fewer data than unknowns, the error is mostly in what no datum sees, whatever μ is.
     spare, determined = samples.at(samples.spare, mu), not found.underdetermined

@@ -37,6 +37,8 @@ def dense(model: LinearModel) -> Matrix:
         return model.matrix.toarray()
     if model.explicit:
         return model.weigh(model.plain.dense("method='svd'", "use method='krylov'"))
+    if model.unweighted:
+        return model.weigh(shared_entries(model.unweighted))
     if (both := model.kronecker) and model.shape == both.shape:
         return model.weigh(sp.kron(both.horizontal, both.vertical).toarray())
 
@@ -47,6 +49,9 @@ def dense(model: LinearModel) -> Matrix:
 
     lines = np.array([line(k) for k in range(min(m, n))])
     return lines if m < n else lines.T
+
+
+shared_entries = kept(dense)
 
 
 @kept

@@ -1,0 +1,1 @@
+"""Noise that is not white. Each model tells the outer loop which weighted problems to solve."""

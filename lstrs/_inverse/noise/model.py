@@ -1,0 +1,112 @@
+"""What a noise model offers to the outer loop, for one right-hand side."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._core.blas import Matrix, Vector
+from ..._core.operators import as_operator
+from ..arguments import Block
+from ..goal import Goal
+from ..model import Memo
+
+ROUGH = 1e-2
+"""The error in x that will do for a round whose weights are still far off."""
+
+
+class Round(NamedTuple):
+    """A problem to solve, with μ chosen anew or held. With a `goal` of its own it is an aside."""
+
+    block: Block
+    rtol: float
+    chooses: bool = False
+    goal: Goal | None = None
+
+
+class Solution(NamedTuple):
+    X: Matrix
+    multiplier: float
+
+
+Rounds = Generator[Round | None, Solution, None]
+"""None asks for the verdict. If that refuses x, the rounds go on."""
+
+
+class NoiseModel(ABC):
+    """`x` is the best so far. `b` and `weights` have an entry for each datum that is no gap."""
+
+    name: str
+
+    refused: tuple[str, ...] = ()
+    """The goals that mean nothing under it."""
+
+    least_level = 0.0
+    """Of the weighted noise, for the error bars."""
+
+    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
+        model, self.block, self.goal = block.model, block, goal
+        if goal.kind in self.refused:
+            raise ValueError(
+                f"noise={self.name!r} cannot be combined with {goal.kind}; give a multiplier, or "
+                "let a rule choose it"
+            )
+        if model.W is not None and model.weights is None:
+            raise ValueError(f"noise={self.name!r} needs weights that are a vector, not a matrix")
+        weights = np.ones(len(background)) if model.weights is None else model.weights
+        self.rows, self.length = np.flatnonzero(weights), len(weights)
+        if not len(self.rows):
+            raise ValueError(f"noise={self.name!r} needs data, but every weight is zero")
+        self.weights, self.background = weights[self.rows], background[self.rows]
+        data = block.B if model.W is None else model.W.matrix.T @ block.B
+        self.b = data[self.rows, 0] / self.weights / self.weights
+        self.plain = replace(model, W=None, memo=model.memo.get("unweighted", Memo))
+        self.rtol, self.x = model.monitor.rtol, block.nearest()[:, 0]
+        self.start: Matrix | None = None  # the latest solution, whose bounds the next may share
+
+    @abstractmethod
+    def rounds(self) -> Rounds: ...
+
+    @abstractmethod
+    def stated(self) -> Block:
+        """A problem whose gradient at x is that of the stated objective. It takes no products."""
+
+    def misfits(self, measured: float) -> tuple[float, float]:
+        """For the result and for the error bars, given that of the `stated` problem."""
+        return measured, measured
+
+    def findings(self) -> dict[str, Any]:
+        """Fields of the result."""
+        return {}
+
+    def doubts(self) -> list[str]:
+        return []
+
+    def keep(self, x: Vector) -> None:
+        """Consider the point of a round that was cut short."""
+        self.x = x
+
+    def fitted(self, x: Vector) -> Vector:
+        return self.plain.fit(x[:, None])[self.rows, 0] + self.background
+
+    def weighted(self, factors: Any, data: Vector) -> Block:
+        """With the user's weights times these factors, or a sparse matrix of them."""
+        if sp.issparse(factors):
+            W = sp.csr_array(factors @ sp.diags_array(self.weights))
+        else:
+            used = np.flatnonzero(factors)
+            entries = (factors * self.weights)[used], used, np.arange(len(used) + 1)
+            W = sp.csr_array(entries, shape=(len(used), len(factors)))
+        B = W @ (data - self.background)[:, None]
+        W = sp.csr_array((W.data, self.rows[W.indices], W.indptr), (W.shape[0], self.length))
+        model = replace(self.plain, W=as_operator(W, "weights"), unweighted=self.plain, memo=Memo())
+        return self.block._replace(model=model, B=B, start=self.start)
+
+
+def has_settled(now: float, before: float, within: float) -> bool:
+    """Whether two figures agree within a factor."""
+    return now == before or (before < math.inf and before / within <= now <= before * within)
