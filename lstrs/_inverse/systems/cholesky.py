@@ -4,13 +4,12 @@ Forming K squares the condition. So one that is moderate gets a step of refineme
 one is left to the SVD.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpocon, dpotrf, dpotri, dpotrs
+from scipy.linalg.lapack import dpocon, dpotrs
 
 from ..._core.blas import Mask, Matrix, Vector
 from ..._core.norms import column_norms
@@ -45,8 +44,11 @@ class CholeskyFactor:
         K *= self._units
         K *= self._units.T
         size = np.linalg.norm(K, 1)
-        self._R, failed = dpotrf(K.T, clean=False, overwrite_a=True)
-        self.condition = math.inf if failed else 1 / max(dpocon(self._R, size)[0], 1e-300)
+        try:  # on NumPy's BLAS like the product above, whose threads would hold up SciPy's
+            self._R = np.linalg.cholesky(K).T
+        except np.linalg.LinAlgError:
+            raise Unsuitable from None
+        self.condition = 1 / max(dpocon(self._R, size)[0], 1e-300)
         if self.condition > _WORST:
             raise Unsuitable
 
@@ -59,8 +61,8 @@ class CholeskyFactor:
 
     @cached_property
     def _inverse(self) -> Matrix:
-        upper = np.triu(dpotri(self._R)[0] * self._units * self._units.T)
-        return upper + np.triu(upper, 1).T
+        root = self._units * np.linalg.inv(self._R)
+        return root @ root.T
 
 
 class CholeskySystem(System):
