@@ -39,8 +39,8 @@ def test_the_fields_agree_and_survive_a_pickle(make):
 
 @every_problem
 def test_it_is_nonlinear_and_worse_conditioned_on_a_finer_grid(make):
-    coarse, fine = make(10), make(160)
-    assert np.linalg.cond(fine.jac(fine.x)) > 3 * np.linalg.cond(coarse.jac(coarse.x))
+    coarse, fine = make(10), make(40)
+    assert np.linalg.cond(fine.jac(fine.x0)) > 3 * np.linalg.cond(coarse.jac(coarse.x0))
     change = fine.b - fine.forward(fine.x0)
     linear = fine.jac(fine.x0) @ (fine.x - fine.x0)
     assert np.linalg.norm(change - linear) > 0.1 * np.linalg.norm(change)
