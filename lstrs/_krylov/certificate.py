@@ -5,7 +5,12 @@ the MINRES residual polynomial for (H + tI)y = z is at least 1 on every eigenval
 So a residual below δ shows that z has a component below δ along each such eigenvector, and
 for δ = p·√(π/2n) that has probability at most p. If T + μI is indefinite instead, its lowest
 Ritz value raises the floor of the multiplier, and the same run converges to the eigenvector
-that the hard case needs. docs/hard-case.md has the proof.
+that the hard case needs.
+
+In the metric of M⁻¹ a uniform start would need a square root of M. The run starts instead from
+w = u + γHy, with u and y Gaussian. Where Ha = λMa and aᵀMa = 1, its component aᵀw is Gaussian
+with the variance ‖a‖² + γ²λ²‖Ma‖² ≥ 2γ|λ|, whatever M is. So δ = p·√(πγt)/‖w‖ serves.
+docs/hard-case.md has both proofs.
 """
 
 import math
@@ -18,10 +23,11 @@ from .._core.blas import ROUNDING, Vector, norm
 from .._core.monitor import Interrupted, Monitor
 from .._core.operators import Product
 from .._core.result import Status
-from .lanczos import Forecast, Lanczos, power_times
+from .lanczos import Forecast, Lanczos
 from .metric import EUCLIDEAN, Metric
 
 _GRACE = 0.2  # the share of ε by which a Ritz value may lie below −μ before that μ is rejected
+_CONDITION = 1e16  # assumed of M where t ≤ 0, which only a sphere allows: λ = 0 may then hide
 
 
 class Ritz(NamedTuple):
@@ -42,12 +48,12 @@ class Certificate:
         limit: int = 0,
         metric: Metric = EUCLIDEAN,
     ) -> None:
-        z = rng.standard_normal(size)
-        if metric.inverse is not None:  # uniform on the ellipsoid, not on the sphere
-            z = power_times(metric.inverse, z, -0.5, "M_inverse")
-        self._threshold = probability * math.sqrt(math.pi / (2 * size))
-        self._max_steps = 20 * size + 1000
-        self.begin(Lanczos(product, z, limit, metric))
+        self._product, self._size, self._rng, self._metric = product, size, rng, metric
+        self._probability, self._max_steps = probability, 20 * size + 1000
+        # With a metric this start is only a pilot: the true one takes products, so a step makes it.
+        self.begin(Lanczos(product, rng.standard_normal(size), limit, metric))
+        self._pilot = metric.inverse is not None
+        self._gamma = self._least_deviation = 0.0
 
     def begin(self, process: Lanczos) -> None:
         self.lanczos = process
@@ -98,7 +104,31 @@ class Certificate:
     def step(self) -> None:
         if self.lanczos.exhausted or self.lanczos.steps >= self._max_steps:
             raise Interrupted(Status.UNCERTIFIED)
+        if self._pilot:
+            self._mix_start()
         self.lanczos.step()
+
+    def _mix_start(self) -> None:
+        """Begin from u + γHy. The pilot balances the two terms, so γ is independent of both."""
+        pilot = self.lanczos.vector  # of unit length in the metric
+        image = self._product(pilot)
+        if length := norm(image):
+            self._gamma = 1 / length / self._metric.norm(image / length)
+        self._least_deviation = 1 / norm(pilot) / math.sqrt(_CONDITION)
+        u, y = self._rng.standard_normal((2, self._size))
+        start = u + self._product(self._gamma * y)
+        self.begin(Lanczos(self._product, start, self.lanczos.basis.limit, self._metric))
+        self._pilot = False
+
+    def _threshold(self, shift: float) -> float:
+        """δ, from the least standard deviation of the start along an eigenvector below −shift."""
+        if self._metric.inverse is None:
+            deviation = 1 / math.sqrt(self._size)
+        elif shift > 0:
+            deviation = math.sqrt(2 * self._gamma * shift) / self.lanczos.start_norm
+        else:
+            deviation = self._least_deviation / self.lanczos.start_norm
+        return self._probability * math.sqrt(math.pi / 2) * deviation
 
     def eigenvector(self) -> Vector:
         """The unit Ritz vector, by a second pass unless the run is stored."""
@@ -113,7 +143,7 @@ class Certificate:
             self._forecast.update()
         else:
             self._forecast = Forecast(self.lanczos, shift)
-        return self._forecast.definite and self._forecast.least_residual <= self._threshold
+        return self._forecast.definite and self._forecast.least_residual <= self._threshold(shift)
 
     def _refresh(self) -> None:
         process = self.lanczos

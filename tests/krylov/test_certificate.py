@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.linalg import norm
+from scipy.stats import binom
 
+import lstrs
 from lstrs._krylov.certificate import Certificate
 from lstrs._krylov.lanczos import Forecast, Lanczos, power_times
+from lstrs._krylov.metric import EUCLIDEAN, Metric
 from lstrs._krylov.window import Window
 
 
@@ -16,11 +20,12 @@ def run(product, start, steps, limit=0):
     return process
 
 
-def passes(d, probability, seed):
-    certificate = Certificate(d.__mul__, len(d), np.random.default_rng(seed), probability)
-    while not certificate.settled(0.0, 1e-8):
+def passes(d, probability, seed, metric=EUCLIDEAN, multiplier=0.0):
+    rng = np.random.default_rng(seed)
+    certificate = Certificate(d.__mul__, len(d), rng, probability, metric=metric)
+    while not certificate.settled(multiplier, 1e-8):
         certificate.step()
-    return not certificate.refutes(0.0)
+    return not certificate.refutes(multiplier)
 
 
 def test_a_hidden_eigenvalue_survives_no_more_often_than_stated():
@@ -29,6 +34,38 @@ def test_a_hidden_eigenvalue_survives_no_more_often_than_stated():
     survived = sum(passes(d, 0.2, seed) for seed in range(500))
     assert 0 < survived <= 0.2 * 500
     assert not any(passes(d, 1e-6, seed) for seed in range(100))
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1.0, 1e12])
+def test_no_metric_hides_an_eigenvalue_more_often_than_stated(weight):
+    # M has the condition 1e24. With the weight 1 and λ near −μ, the bound is nearly sharp.
+    m = np.r_[weight, np.geomspace(1e-12, 1e12, 49)]
+    d, metric = m * np.r_[-1.001, np.linspace(0.9, 1.1, 49)], Metric(m.__rtruediv__)
+    survived = sum(passes(d, 0.2, seed, metric, 1.0) for seed in range(200))
+    assert survived <= binom.ppf(0.999, 200, 0.2) and (survived > 0) == (weight == 1)
+    assert not any(passes(d, 1e-4, seed, metric, 1.0) for seed in range(30))
+
+
+def test_a_metric_does_not_hide_a_null_vector_from_a_negative_multiplier():
+    m = np.geomspace(1e14, 1, 50)
+    d, metric = m * np.r_[0, np.linspace(1.9, 2.1, 49)], Metric(m.__rtruediv__)
+    assert not any(passes(d, 1e-4, seed, metric, -1.0) for seed in range(30))
+    assert passes(d + 1.5 * m, 1e-4, 0, metric, -1.0)
+
+
+def test_the_certificate_keeps_the_gain_of_a_preconditioner():
+    m, calls = np.geomspace(1, 1e6, 2000), []
+    H, g = sp.diags_array(m * np.linspace(1, 2, 2000)), np.cos(np.arange(2000))
+
+    def applications(certify):
+        calls.clear()
+        result = lstrs.gltr(
+            H, g, 1e3, M_inverse=lambda v: calls.append(0) or v / m, certify=certify
+        )
+        assert result.certified == certify and norm(H @ result.x + g) <= 1e-5 * norm(g)
+        return len(calls)
+
+    assert applications(True) <= 3 * applications(False)
 
 
 def test_a_semidefinite_matrix_is_never_refuted():
