@@ -59,7 +59,7 @@ class Optimum:
 
 def local_optimum(criterion: Criterion, path: SolutionPath) -> Optimum:
     need = criterion.need | (Need.TRACES if path.free_traces else Need.NORMS)
-    samples = path.sample(path.multipliers()[:, None], need)
+    samples = path.survey(path.multipliers()[:, None], need)
     values, mus = criterion.values(path, samples), samples.multipliers[:, 0]
     dips, last, each = find_dips(values), len(mus) - 1, np.arange(path.count)
     products, corners = _corners(samples)
@@ -102,7 +102,7 @@ def local_optimum(criterion: Criterion, path: SolutionPath) -> Optimum:
     depth = mus[best] / 10 if by_traces else np.full(path.count, np.inf)
 
     def polish(found: Optimum) -> None:
-        zoom(found, best, path, lambda mu: criterion.values(path, path.sample(mu, criterion.need)))
+        zoom(found, best, path, lambda mu: criterion.values(path, path.survey(mu, criterion.need)))
 
     return Optimum(
         samples=samples,

@@ -95,7 +95,7 @@ class SolutionPath:
     """Whether the traces take no products."""
 
     ignored: Any = 0
-    """How many data of each right-hand side are all but switched off."""
+    """How many data of each right-hand side are all but switched off, or spent on a baseline."""
 
     grows = False
     """Whether `widen` can add multipliers."""
@@ -132,7 +132,8 @@ class SolutionPath:
     def survey(self, mu: Matrix, need: Need) -> Samples:
         """Samples whose traces leave out the data that do not count."""
         samples = self.sample(mu, need)
-        samples.spare = np.maximum(samples.spare - self.ignored, 0.0)
+        if samples.spare is not None:
+            samples.spare = np.maximum(samples.spare - self.ignored, 0.0)
         return samples
 
     def norms(self, mu: Vector) -> tuple[Vector, Vector]:
