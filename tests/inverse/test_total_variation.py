@@ -226,16 +226,47 @@ def test_an_imaginary_part_is_kept_or_warned_of(goal):
         total_variation(F, b, real=False, bounds=(0, 1))
 
 
+def by_fft(v):
+    return np.fft.ifft(np.fft.fft(v))
+
+
+@pytest.mark.parametrize(
+    "A",
+    [(lambda v: v,) * 2, (lambda v: v.astype(float),) * 2, (by_fft,) * 2, np.eye(30) + 0j],
+    ids=["pair", "pair for real vectors", "complex by rounding", "complex by type"],
+)
+def test_a_real_operator_of_any_form_keeps_the_imaginary_part(A):
+    b = np.repeat([1, 1j], 15)
+    shrunk = np.repeat([1 - 1j, 1j - 1], 15) / np.sqrt(2) * 0.1 / 30  # μ/2 shared among 15 points
+    result = total_variation(A, b, multiplier=0.1, rtol=1e-8)
+    np.testing.assert_allclose(result.x, b - shrunk, atol=1e-6)
+    for limit in range(1, 5):
+        with pytest.warns(RegularisationWarning, match="stopped short"):
+            assert total_variation(A, b, multiplier=0.1, max_products=limit).products <= limit
+
+
+def test_a_complex_pair_is_warned_of_unless_it_is_for_a_real_x():
+    x, forward = np.repeat([1, 1j], 15), np.fft.fft
+    pair = forward, lambda u: 30 * np.fft.ifft(u)
+    with pytest.warns(RegularisationWarning, match="real=False"):
+        total_variation(pair, forward(x), multiplier=0.1)
+    with pytest.raises(ValueError, match=r"with a real x.*real=False"):
+        total_variation(pair, forward(x), noise_norm=0.1)
+    result = total_variation((forward, lambda u: pair[1](u).real), forward(x), multiplier=0.1)
+    assert not result.warnings and norm(result.x - x.real) < 0.01
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.diag])
 @pytest.mark.parametrize("spread", [1e2, 1e4, 1e6])
 @pytest.mark.parametrize("pattern", ["halves", "scattered"])
-def test_weights_of_very_different_size(pattern, spread):
+def test_weights_of_very_different_size(pattern, spread, form):
     rng = np.random.default_rng(0)
     w = np.repeat([1, spread], 12) if pattern == "halves" else spread ** rng.random(24)
     b, D = STEPS + 0.2 * rng.standard_normal(24) / w, gradient((24,))[0, :-1]
     flux = lsq_linear(D.T / w[:, None], w * b, (-0.5, 0.5), "bvls", tol=1e-15).x  # the dual
     x = b - D.T @ flux / w**2
     for goal in {"multiplier": 1}, {"noise_norm": norm(w * (x - b))}:
-        result = total_variation(np.eye(24), b, weights=w, **goal)
+        result = total_variation(np.eye(24), b, weights=form(w), **goal)
         assert result.success and result.products < 3000
         assert result.x_norm == pytest.approx(variation(x, (24,)), rel=0.02)
 

@@ -162,9 +162,14 @@ class LeastVariation(Problem[Saddle, Gap, VariationResult]):
             return
         least = (dot(pull, np.where(free, seen.point.x, corner)) - dot(q, self.b)) / norm(q)
         if self.fit.excess((1 - self.rtol) * least):
+            limit = remedy = ""
+            if self.box:
+                limit = " within the bounds"
+            elif self.model.channels > self.grid.parts:
+                limit, remedy = " with a real x", "; pass real=False for a complex one"
             raise ValueError(
                 f"noise_norm = {self.noise_norm:.6g} cannot be reached: the smallest misfit "
-                f"possible{' within the bounds' if self.box else ''} is at least {least:.4g}"
+                f"possible{limit} is at least {least:.4g}{remedy}"
             )
 
     def result(self, evidence: Gap, status: Status, **record: Any) -> VariationResult:

@@ -125,11 +125,10 @@ class PrimalDual(Method[Saddle, Gap]):
         """From the spread that x must have, at least, to explain what a constant does not."""
         problem, x = self._problem, self._latest.x
         model, grid = problem.model, problem.grid
-        if model.weights is None or model.common_weight is not None:
+        if model.W is None or model.W.matrix is None or model.common_weight is not None:
             self._gain = max([model.gain, *(norm(back) for _, back in problem.levels)]) or 1.0
         else:
-            assert model.W
-            weights = abs(model.W.apply(np.ones(model.W.shape[1])))
+            weights = abs(model.W.matrix).sum(axis=1)  # of a matrix, the size of each row
             self._rows = 1 / np.where(weights > 0, weights, 1.0)
             flat = norm(self._rows * problem.A.apply(np.ones(len(x)))) / math.sqrt(len(x))
             self._gain = flat or model.gain / weights.max() or 1.0

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -119,10 +120,10 @@ def total_variation(
     block, stop = next(data.blocks()), None
     if real is False and bounds is not None and data.numbers.data:
         raise ValueError("real=False cannot be combined with bounds, which need a real x")
-    if real is None and imaginary.is_forced(given, block):
-        given = replace(given, real=False)
-        data = RightHandSides(given, b, None, monitor)
-        block = next(data.blocks())
+    if real is None and imaginary.is_forced(given, b, block):
+        with suppress(Interrupted):  # the run then ends at once, on the same limit
+            data = RightHandSides(relaxed := replace(given, real=False), b, None, monitor)
+            given, block = relaxed, next(data.blocks())
     grid = Grid(shape, data.unknowns, 1 + data.numbers.unknowns)
     doubts: list[str] = []
     if fit is None:
@@ -134,7 +135,7 @@ def total_variation(
         fit = Constrained(estimate)
     problem = LeastVariation(block, grid, fit)
     result = run("total_variation", problem, PrimalDual(problem, stop))
-    if real is None and given.real and result.success:
+    if real is None and given.real:
         doubts += imaginary.doubts(given, b, block, result.x)
     products = result.products + monitor.account()[0]
     result = replace(result, products=products, warnings=(*doubts, *result.warnings))
