@@ -123,7 +123,7 @@ def _by_default(
     low = max(first, _LOWEST)
     if low < _HIGHEST and _is_wild(outcome[0].x, data):
         del outcome
-        return _raised(restore, _in_range(restore, data, low))
+        return _raised(restore, data, _in_range(restore, data, low))
     sharp = guess(outcome[0].x)
     harm = sharp.harm(outcome[0].x)
     if low < _HIGHEST and harm > _RUINED:
@@ -131,7 +131,7 @@ def _by_default(
         least, multiplier = min((sharp.harm(restore(multiplier=mu)[0].x), mu) for mu in ladder)
         if least < harm and multiplier > first:
             del outcome
-            return _raised(restore, multiplier)
+            return _raised(restore, data, multiplier)
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=1)
     if _is_doubtful(harm, outcome[0].x, data):
@@ -158,10 +158,14 @@ def _in_range(restore: Callable[..., Outcome], data: Matrix, low: float) -> floa
     return high
 
 
-def _raised(restore: Callable[..., Outcome], multiplier: float) -> Outcome:
+def _raised(restore: Callable[..., Outcome], data: Matrix, multiplier: float) -> Outcome:
+    cause, remedy = "the blur looks too wide for this picture", "try a narrower one"
+    if data.max() == 1:  # a clipped highlight is sharper than the true blur allows
+        cause = "the picture has saturated pixels, or the blur is too wide for it"
+        remedy = "crop them out, or try a narrower blur"
     warnings.warn(
-        "the blur looks too wide for this picture, so the multiplier was raised to "
-        f"{multiplier:.3g} to keep it from ringing; try a narrower one",
+        f"{cause}, so the multiplier was raised to {multiplier:.3g} to keep it from ringing; "
+        f"{remedy}",
         stacklevel=1,
     )
     return restore(multiplier=float(f"{multiplier:.3g}"))

@@ -87,8 +87,9 @@ def test_a_count_above_a_matrix(read, top):
     assert read(top + "1 1.5\n2 2.5\n3 3.5\n")[0].tolist() == [[1, 1.5], [2, 2.5], [3, 3.5]]
 
 
-def test_a_vector_that_starts_with_zero_above_a_footer(read):
-    assert read("y\n0\n1.5\n2.5\nEnd of data\n", "", 3)[0].tolist() == [0, 1.5, 2.5]
+@pytest.mark.parametrize("footer", ["End of data", "END", "[EOF]", "Done."])
+def test_a_vector_that_starts_with_zero_above_a_footer(read, footer):
+    assert read(f"y\n0\n1.5\n2.5\n{footer}\n", "", 3)[0].tolist() == [0, 1.5, 2.5]
 
 
 @pytest.mark.parametrize("rows", [9, 30_000])
@@ -118,12 +119,17 @@ def test_lost_rows_are_noticed(read, text, message):
         read(text)
 
 
+def test_classic_netcdf_is_refused_by_name(read):
+    with pytest.raises(ValueError, match="classic netCDF"):
+        read("CDF\x01\0\0\0\0")
+
+
 JCAMP = "##TITLE=film\n##JCAMP-DX=4.24\n##XFACTOR=2\n##YFACTOR=0.1 $$ scaled\n##NPOINTS=3\n"
 PAIRS = JCAMP + "##XYPOINTS=(XY..XY)\n1, 15; 2, -25\n3,35\n##END=\n"
 EVEN = JCAMP + "##FIRSTX=2\n##LASTX=6\n##XYDATA=(X++(Y..Y))\n1 15-25\n3+35\n##END=\n"
 
 
-@pytest.mark.parametrize("text", [PAIRS, EVEN])
+@pytest.mark.parametrize("text", [PAIRS, EVEN, "$$ exported\n" + PAIRS])
 def test_a_jcamp_spectrum_is_scaled(read, text):
     assert_allclose(read(text)[0], [[2, 1.5], [4, -2.5], [6, 3.5]])
     assert_allclose(read(text, "y", 3)[0], [1.5, -2.5, 3.5])

@@ -83,6 +83,11 @@ def test_stars_under_their_true_blur_raise_no_alarm(deblur, sky, blur):
     assert norm(x - sky) < 0.9 * norm(gaussian_filter(sky, blur) - sky) and not report["warnings"]
 
 
+def test_saturated_stars_are_named_as_a_cause(deblur):
+    seen = np.minimum(gaussian_filter(30 * stars(60, 0.002), 2), 1)
+    assert "saturated" in deblur(seen, 0, "--sigma 2")[2]["warnings"][0]
+
+
 def test_stars_under_a_narrower_blur_do(deblur):
     assert "too wide" in deblur(stars(150, 0.05), 1, "--sigma 1.5")[2]["warnings"][0]
 

@@ -10,6 +10,7 @@ from .spelling import is_entry, is_number
 ROW_NUMBERS = "the first column has no header and is taken for row numbers"
 _RULE = re.compile(r"[-=_+:]{3,}")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|std)\W*", re.I)
+_CLOSING = re.compile(r"\W*(end\w*|eo[df]|done|stop|finished|fin)\W*", re.I)
 _COUNTER = re.compile(r"[ijknt#]|n[or]\.?|id|idx|index|row|pt|point|step|time", re.I)
 _BARE_UNIT = re.compile(r"-?|1/[^\W\d]\S*")
 _OPENING = 1000  # cells, which show what the rows below a header of numbers are like
@@ -246,7 +247,8 @@ def _is_remark(row: TableRow, above: TableRow, model: TableRow) -> bool:
         return True
     if has_entries:
         return 2 * sum(map(is_entry, filled)) < len(filled) or filled[0].endswith((":", "="))
-    return is_apart or len(model.cells) > 1 or " " in filled[0]
+    is_prose = " " in filled[0] or bool(_CLOSING.fullmatch(filled[0]))
+    return is_apart or len(model.cells) > 1 or is_prose
 
 
 def _is_damaged(row: TableRow, below: TableRow, separator: str) -> bool:

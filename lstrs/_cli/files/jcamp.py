@@ -19,7 +19,7 @@ Lines = dict[int, str]
 
 
 def is_jcamp(opening: str) -> bool:
-    return opening.lstrip().startswith("##") and bool(_SIGN.search(opening))
+    return opening.lstrip().startswith(("##", "$$")) and bool(_SIGN.search(opening))
 
 
 def parse_jcamp(text: str, name: str | None, special: str | None) -> Matrix:

@@ -187,6 +187,8 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
         return binary.read_mat(stream, hints.name)
     if re.match(rb"\x80[\x02-\x05]", head):
         raise ValueError("it is a pickle, which is never loaded; save it with numpy.save")
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        raise ValueError("classic netCDF is not read; convert it with 'nccopy -k nc4'")
     if head.startswith(b"\x93NUMPY"):
         return _unnamed(binary.read_npy(stream), hints)
     if is_picture(head):
