@@ -24,7 +24,7 @@ from .result import Result, Status
 
 _ATTEMPTS = 6
 _SUSPECT_MISMATCH = 1e-6  # beyond single precision, and so the likely cause of a stall
-_EARLY_STOPS = Status.STEIHAUG_TOINT, Status.FRACTION_REACHED  # these promise no residual
+EARLY_STOPS = Status.STEIHAUG_TOINT, Status.FRACTION_REACHED  # these promise no residual
 
 
 class Claim(Protocol):
@@ -142,7 +142,7 @@ def _judge(problem: Problem[C, E, R], claim: Status, evidence: E) -> tuple[Statu
         return evidence.fault or claim, False
     if evidence.uphill:
         return Status.STALLED, False
-    if claim in _EARLY_STOPS:
+    if claim in EARLY_STOPS:
         return claim, False
     if not evidence.residual <= evidence.allowed + evidence.leeway:
         return Status.STALLED, False

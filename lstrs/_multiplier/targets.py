@@ -71,6 +71,12 @@ class Ball(Target):
     def penalty(self, length: float) -> float:
         return 0.0
 
+    def to_feasible(self, length: float) -> float:
+        """The factor that makes a vector of this length feasible; 0 for the zero vector."""
+        if not length:
+            return 0.0
+        return self.size / length if self.equality or length > self.size else 1.0
+
     def excess(self, mu: float, point: Norms) -> float:
         return log(point.x_norm / self.size)
 
@@ -117,6 +123,9 @@ class Penalty(Target):
 
     def penalty(self, length: float) -> float:
         return self.weight(length) * length * length / self.p
+
+    def to_feasible(self, length: float) -> float:
+        return 1.0
 
     def excess(self, mu: float, point: Norms) -> float:
         return self._log(point.x_norm) - log(mu)

@@ -37,6 +37,14 @@ class _TooSlow(Exception):
     pass
 
 
+def switching(problem: Quadratic, fraction: float) -> LanczosMethod:
+    """The method that may turn to factors, if there can be any. A fraction needs the iterates."""
+    dense = isinstance(problem.matrix, np.ndarray) and problem.metric.inverse is None
+    if fraction == 1 and (dense or is_sparse(problem)):
+        return SwitchingMethod(problem)
+    return LanczosMethod(problem, fraction)
+
+
 class SwitchingMethod(LanczosMethod):
     def __init__(self, problem: Quadratic) -> None:
         super().__init__(problem)
@@ -63,7 +71,7 @@ class SwitchingMethod(LanczosMethod):
         if self._successor:
             return self._successor.retry(evidence, status)
         if evidence.hidden and self._can_factor():
-            self._switch(DirectMethod(self.problem))
+            self._switch(DirectMethod(self.problem, evidence))
             return True
         return super().retry(evidence, status)
 
@@ -135,7 +143,7 @@ class FactoredMethod(RestartedMethod):
             self.begin()
         elif (candidate := super().propose()).status.success:
             mu = candidate.multiplier
-            shift = mu + max(problem.slack(mu), ROUNDING * (problem.scale + mu)) / 2
+            shift = mu + max(problem.slack(mu), ROUNDING * (problem.scale + abs(mu))) / 2
             if self._proved <= shift or not problem.certify or self._factor(shift):
                 return candidate._replace(lowest=-self._proved)
         self._solve = None
@@ -146,7 +154,7 @@ class FactoredMethod(RestartedMethod):
         if self._uses % _SOLVES == 0:
             margin, self._shifts = ROUNDING * self._pencil.scale, self._shifts + 1
             while not self._factor(mu + margin):  # which ends by the time that margin is ‖H‖
-                margin = max(16 * margin, 1e-3 * mu, 1e-8 * self._pencil.scale)
+                margin = max(16 * margin, 1e-3 * abs(mu), 1e-8 * self._pencil.scale)
         self._uses += 1
         assert self._solve is not None
         return self._solve

@@ -1,5 +1,6 @@
 """`gltr`, `glrt`, and the path object that lets them solve again on the same basis."""
 
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from .._core.options import FRACTION, INHERIT, Inherit, RunOptions, documented
 from .._core.result import Result
 from .._core.types import Seed, SymmetricLike
 from .._multiplier.targets import Ball, Penalty, Region
+from .factored import switching
 from .lanczos_method import LanczosMethod, Spaces
 from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .steihaug import truncated
@@ -70,10 +72,27 @@ def gltr(
     """
     limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
     setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
+    return by_lanczos(
+        H, g, radius, setup, limits, LanczosMethod, equality, steihaug_toint, fraction_opt
+    )
+
+
+def by_lanczos(
+    H: SymmetricLike,
+    g: ArrayLike,
+    radius: float,
+    setup: QuadraticOptions,
+    limits: RunOptions,
+    method: Callable[[Quadratic, float], LanczosMethod],
+    equality: Any = False,
+    steihaug_toint: Any = False,
+    fraction_opt: Any = 1.0,
+) -> Result:
+    """`gltr`, by the plain method or by one that may turn to a factorisation."""
     fraction = options.fraction_opt(fraction_opt)
     if not steihaug_toint:
         problem = Quadratic(H, g, ball(radius, equality), setup, limits, takes_metric=True)
-        return problem.solve("gltr", LanczosMethod, fraction)
+        return problem.solve("gltr", method, fraction)
     if equality:
         raise ValueError("steihaug_toint may stop inside, so it excludes equality; drop one")
     if fraction != 1:
@@ -106,6 +125,8 @@ def glrt(
 ) -> Result:
     """Minimise ½xᵀHx + gᵀx + σ‖x‖ᵖ/p, by the Lanczos process of `gltr`.
 
+    Like `solve`, it goes on with a factorisation where H is sparse and that proves quicker.
+
     Parameters
     ----------
     H : array_like, sparse matrix, linear operator or function
@@ -131,7 +152,7 @@ def glrt(
     limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
     setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
     problem = Quadratic(H, g, Penalty(sigma, p), setup, limits, takes_metric=True)
-    return problem.solve("glrt", LanczosMethod, options.fraction_opt(fraction_opt))
+    return problem.solve("glrt", switching, options.fraction_opt(fraction_opt))
 
 
 @documented(*OPTIONS)

@@ -20,7 +20,7 @@ from .._krylov.lanczos import LOSS_ALLOWED, Forecast, Lanczos
 from .._multiplier.search import first_to_reach
 from .._multiplier.secular import solve_secular
 from .._multiplier.sphere import step_to_sphere
-from .._multiplier.targets import Ball, Penalty
+from .._multiplier.targets import Ball
 from .problem import Candidate, Quadratic, QuadraticEvidence, QuadraticMethod
 
 _RECURRENCE = 1e-12  # what Hx from a stored run can be trusted to, relative to ‖H‖‖x‖
@@ -140,7 +140,10 @@ class LanczosMethod(QuadraticMethod):
             mu = self.small.multiplier
             slack = self.problem.slack(mu)
             tau = self.small.tau
-            settled = certificate.settled(mu, slack, 0.2 * self.goal / tau if tau else math.inf)
+            accuracy = 0.2 * self.goal / tau if tau else math.inf
+            if noise := self.problem.noise:
+                accuracy = max(accuracy, noise * self.problem.scale)
+            settled = certificate.settled(mu, slack, accuracy)
             if certificate.refutes(mu) and -certificate.ritz.value > self.floor:
                 self._raise_floor(-certificate.ritz.value)
             elif not settled:
@@ -274,13 +277,11 @@ class LanczosMethod(QuadraticMethod):
             axpy(tau / size, z, x)
             parts.append((other, tau / size * weights))
             length = metric.norm(x)
-        if isinstance(target, Penalty):
-            mu = target.weight(length)
-        elif length > radius or (length and small.status is not Status.INTERIOR):
+        on_boundary = length > radius or (length and small.status is not Status.INTERIOR)
+        if isinstance(target, Ball) and on_boundary:
             x *= radius / length
             parts = [(process, weights * (radius / length)) for process, weights in parts]
-        status = Status.CONVERGED if isinstance(target, Penalty) else small.status
-        candidate = Candidate(x, mu, Status.HARD_CASE if small.tau else status)
+        candidate = Candidate(x, mu, Status.HARD_CASE if small.tau else small.status)
         regenerated = any(process.cost(len(weights) + 1) for process, weights in parts)
         if verify or (regenerated and self.monitor.remaining):
             return candidate

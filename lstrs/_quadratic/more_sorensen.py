@@ -79,9 +79,11 @@ def more_sorensen(
 
 
 class DirectMethod(QuadraticMethod):
-    def __init__(self, problem: Quadratic) -> None:
-        self._problem, self._best = problem, (0.0, problem.origin().x)
-        self._resolution = math.inf
+    """`known` is a feasible point to fall back on, which a sphere needs in place of x = 0."""
+
+    def __init__(self, problem: Quadratic, known: QuadraticEvidence | None = None) -> None:
+        self._problem, self._resolution = problem, math.inf
+        self._best = (known.objective, known.x) if known else (0.0, problem.origin().x)
 
     def propose(self) -> Candidate:
         problem, pencil = self._problem, pencil_of(self._problem)
@@ -92,6 +94,7 @@ class DirectMethod(QuadraticMethod):
             problem.g,
             problem.target,
             rtol,
+            guess=0.0,  # also on a sphere, as −‖H‖ may be far from the root
             resolution=self._resolution,
             observe=self._observe,
         )
@@ -101,7 +104,7 @@ class DirectMethod(QuadraticMethod):
         """Beside huge rows, a factorisation resolves μ far below the rounding of ‖H‖."""
         if not evidence.hidden or self._resolution < math.inf:
             return False
-        self._resolution = self._problem.g_norm / evidence.length or evidence.multiplier
+        self._resolution = self._problem.g_norm / evidence.length or abs(evidence.multiplier)
         return True
 
     def salvage(self) -> Candidate:
@@ -113,10 +116,12 @@ class DirectMethod(QuadraticMethod):
         problem.monitor.check_limits()
         length, slope = norm(y), dot(problem.g, y)
         curvature = -slope - multiplier * length * length
-        t = min(1.0, problem.radius / length) if length else 1.0
-        if (objective := t * (slope + t * curvature / 2)) < self._best[0]:
-            self._best = objective, t * y
-        problem.monitor.record(multiplier, length, objective=slope + curvature / 2)
+        target = problem.target
+        if t := target.to_feasible(length):
+            objective = t * (slope + t * curvature / 2) + target.penalty(length)
+            self._best = (objective, t * y) if objective < self._best[0] else self._best
+        objective = slope + curvature / 2 + target.penalty(length)
+        problem.monitor.record(multiplier, length, objective=objective)
 
 
 def is_sparse(problem: Quadratic) -> bool:

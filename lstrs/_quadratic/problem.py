@@ -15,7 +15,7 @@ from .._core.monitor import Monitor
 from .._core.operators import Product, as_symmetric
 from .._core.options import RunOptions
 from .._core.result import Result, Status
-from .._core.run import Evidence, Method, Problem, run
+from .._core.run import EARLY_STOPS, Evidence, Method, Problem, run
 from .._core.types import Seed, SymmetricLike
 from .._krylov.certificate import Certificate
 from .._krylov.cg import TruncatedCG
@@ -27,6 +27,7 @@ from .ellipsoid import Substitution, substitution
 
 _LONGEST = 1e140  # beyond this ‖x‖² and the objective are about to overflow
 _HARMLESS = 1e-4  # a residual below this share of ‖g‖ + μ‖x‖ may pass as rounding in any row
+_ABOVE_NOISE = 3  # an eigensolver comes no nearer than this factor to the error of its products
 _ROW_PROBES = 3  # so that chance cancellation in a row hardly ever makes it look small
 
 OPTIONS = (
@@ -71,6 +72,8 @@ def ball(radius: Any, equality: bool = False) -> Ball:
 class Candidate(NamedTuple):
     """A method's answer. A multiplier of NaN asks for the one that leaves the least residual.
 
+    Under a penalty the multiplier follows from x, whatever is given here.
+
     `Hx` spares a product, where the method has it from products already taken. `lowest` is a lower
     bound on the eigenvalues of H, if a factorisation has proved one. Where a loose tolerance gives
     `leeway` to the residual, μ may be too small by `doubt`.
@@ -93,6 +96,7 @@ class QuadraticEvidence(Evidence):
     length: float
     objective: float
     hidden: bool = False  # the residual is small only beside the largest rows of H
+    early: bool = False  # the method stopped for noise in the products, which proved to be less
 
 
 QuadraticMethod = Method[Candidate, QuadraticEvidence]
@@ -135,6 +139,7 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         """Set up a solve. `share` is the part of the tolerance that its method aims at."""
         self.target, self.monitor, self.share = target, monitor, 1.0
         self.operator.monitor = monitor
+        self._noise: float | None = None  # what a candidate has shown, in place of the estimate
 
     def _set_norm(self, M: Any, M_inverse: Any, takes_metric: bool) -> None:
         if M is None and M_inverse is None:
@@ -204,8 +209,17 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         return max(self.monitor.rtol * reference, self.monitor.atol, noise)
 
     def goal(self, multiplier: float, length: float) -> float:
-        """What to aim at: further below rounding level, so as to pass with the true product."""
-        return self.share * self.tolerance(multiplier, length, ROUNDING / 10)
+        """What to aim at: further below rounding level, so as to pass with the true product.
+
+        But no method can aim below the noise of a function, as of one in single precision.
+        """
+        aim = self.share * self.tolerance(multiplier, length, ROUNDING / 10)
+        return max(aim, self.noise * self.scale * length)
+
+    @property
+    def noise(self) -> float:
+        """The error of a product over ‖H‖, where that is more than rounding."""
+        return self.operator.noise if self._noise is None else self._noise
 
     def tighten(self, evidence: Evidence) -> None:
         """Aim below a residual that proved not to be good enough."""
@@ -215,7 +229,8 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         """ε: how far below −μ an eigenvalue may lie without costing more than the tolerance."""
         rtol, radius = self.monitor.rtol, self.target.radius(multiplier)
         pull = max(rtol * self.g_norm, self.monitor.atol) / radius if radius else 0.0
-        return rtol * abs(multiplier) + pull
+        blur = _ABOVE_NOISE * self.noise * self.scale if multiplier else 0.0
+        return max(rtol * abs(multiplier) + pull, blur)
 
     def origin(self) -> Candidate:
         return Candidate(np.zeros(self.size), 0.0, Hx=np.zeros(self.size))
@@ -235,11 +250,12 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
         # Per unit of length, so that the signs below survive any units.
         unit = x / (length or 1.0)
         slope, bend = dot(unit, self.g), dot(unit, Hx)
-        if math.isnan(mu):
-            mu = max(self.target.floor, -(slope + bend) / length) if length else 0.0
         rise = slope + bend / 2
         if isinstance(self.target, Penalty):
-            rise += self.target.weight(length) * length / self.target.p
+            mu = self.target.weight(length)
+            rise += mu * length / self.target.p
+        elif math.isnan(mu):
+            mu = max(self.target.floor, -(slope + bend) / length) if length else 0.0
         noise = ROUNDING * (self.scale * length + self.g_norm)
         residual, allowed, hidden = 0.0, 0.0, False
         if mu < math.inf:
@@ -253,17 +269,26 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
             if plain < residual <= allowed and candidate.status.success:
                 hidden = self._beyond_rounding(r, x) > plain
                 allowed = plain if hidden else allowed
-        fault = None
+        fault, early = None, False
+        uphill = rise > noise and self.target.floor > -math.inf
         if not (length < 0.99 * _LONGEST and math.isfinite(residual)):
             fault = Status.OUT_OF_RANGE
         elif self.target.fixed and length and bend / length + mu <= ROUNDING / 5 * self.scale:
             fault = Status.UNBOUNDED  # only rounding hid this ray of endless descent
+        elif self.noise and self._falls_short(candidate, residual, allowed) and not uphill:
+            error, assumed = self._product_error(x, Hx), self.noise
+            reachable = _ABOVE_NOISE * error if error > allowed else error / 2
+            self._noise = reachable / (self.scale * length)
+            early = self._noise < assumed
+            if error > allowed and residual <= _ABOVE_NOISE * reachable:
+                fault = Status.STALLED
         return QuadraticEvidence(
             residual=residual,
             allowed=allowed,
             hidden=hidden,
             leeway=candidate.leeway,
-            uphill=rise > noise and self.target.floor > -math.inf,
+            early=early,
+            uphill=uphill,
             fault=fault,
             candidate=candidate,
             x=x,
@@ -271,6 +296,16 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
             length=length,
             objective=rise * length + 0.0,
         )
+
+    def _falls_short(self, candidate: Candidate, residual: float, allowed: float) -> bool:
+        """Whether a claim to have converged is not borne out, with a product left to ask why."""
+        claimed = candidate.status.success and candidate.status not in EARLY_STOPS
+        measurable = self.monitor.remaining and self.scale and candidate.x.any()
+        return bool(claimed and measurable and residual > allowed + candidate.leeway)
+
+    def _product_error(self, x: Vector, Hx: Vector) -> float:
+        """How far the product at x is from linear: a multiple of x rounds otherwise."""
+        return self.metric.norm(self.product(0.7 * x) / 0.7 - Hx)
 
     def _beyond_rounding(self, r: Vector, x: Vector) -> float:
         """The part of the residual r that the size of its own rows of H does not explain.
@@ -286,8 +321,9 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
 
     def is_global(self, evidence: QuadraticEvidence) -> bool | None:
         mu, candidate = evidence.multiplier, evidence.candidate
+        self._noise = 0.0  # the residual has passed, so noise may not weaken the certificate
         if candidate.lowest is not None:  # a loose tolerance may leave it short, and uncertified
-            slack = max(self.slack(mu), ROUNDING * (self.scale + mu))
+            slack = max(self.slack(mu), ROUNDING * (self.scale + abs(mu)))
             return candidate.lowest + mu >= -slack or None
         if not self.certify:
             return None
@@ -298,6 +334,8 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
 
     def result(self, evidence: QuadraticEvidence, status: Status, **record: Any) -> Result:
         x, mu, length = evidence.x, evidence.multiplier, evidence.length
+        if isinstance(self.target, Penalty) and status in (Status.INTERIOR, Status.BOUNDARY):
+            status = Status.CONVERGED
         if status is Status.INTERIOR and not self.wants_interior:
             status, record["certified"] = Status.INTERIOR_NOT_SOLVED, False
         return Result(

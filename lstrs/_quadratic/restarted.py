@@ -120,7 +120,7 @@ class RestartedMethod(QuadraticMethod):
             if status is Status.OUT_OF_RANGE:
                 raise Interrupted(status)
             r = space.residual(y, mu)
-            objective = dot(y, space.H @ y / 2 + space.g)
+            objective = dot(y, space.H @ y / 2 + space.g) + problem.target.penalty(norm(y))
             self.monitor.record(mu, norm(y), norm(r) / problem.g_norm, objective, alpha)
             converged = norm(r) <= math.hypot(self.goal(y, mu), excess)
             testing = self._testing(mu, converged)

@@ -16,11 +16,10 @@ from .._core.types import Seed, SymmetricLike
 from .bordered.dual import maximise_dual
 from .bordered.eigensolvers import Arpack
 from .bordered.settings import Settings, arpack_size
-from .factored import SwitchingMethod
-from .gltr import gltr
-from .lanczos_method import LanczosMethod
+from .factored import switching
+from .gltr import by_lanczos, gltr
 from .lstrs import by_eigensolver, in_fixed_memory, lstrs
-from .more_sorensen import is_sparse, more_sorensen
+from .more_sorensen import more_sorensen
 from .preconditioner import as_preconditioner
 from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .restarted import FEWEST_VECTORS
@@ -90,8 +89,8 @@ def solve(
         if options.get("preconditioner", "") is None:
             del options["preconditioner"]
         method = _choose(H, g, setup, options.keys())
-        if method == "gltr" and not options:
-            return _lanczos_first(Quadratic(H, g, ball(radius), setup, limits, takes_metric=True))
+        if method == "gltr":
+            return by_lanczos(H, g, radius, setup, limits, switching, **options)
     for name in options.keys() - _OWN[method]:
         raise TypeError(f"solve() got an unexpected keyword argument {name!r} for {method=}")
     if method in _ON_A_PROBLEM:
@@ -108,11 +107,6 @@ def _choose(H: SymmetricLike, g: ArrayLike, setup: QuadraticOptions, own: Set[st
     if explicit and size <= min(_DIRECT_UP_TO, vectors):
         return "more_sorensen"
     return "lstrs" if FEWEST_VECTORS <= vectors <= _FEW_VECTORS else "gltr"
-
-
-def _lanczos_first(problem: Quadratic) -> Result:
-    dense = isinstance(problem.matrix, np.ndarray) and problem.metric.inverse is None
-    return problem.solve("gltr", SwitchingMethod if dense or is_sparse(problem) else LanczosMethod)
 
 
 def _ssm(problem: Quadratic, /, preconditioner: Any = None) -> Result:

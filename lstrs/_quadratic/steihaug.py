@@ -9,7 +9,15 @@ from .._core.monitor import Callback
 from .._core.options import RunOptions, documented
 from .._core.result import Result, Status
 from .._core.types import Seed, SymmetricLike
-from .problem import OPTIONS, Candidate, Quadratic, QuadraticMethod, QuadraticOptions, ball
+from .problem import (
+    OPTIONS,
+    Candidate,
+    Quadratic,
+    QuadraticEvidence,
+    QuadraticMethod,
+    QuadraticOptions,
+    ball,
+)
 
 
 @documented(*OPTIONS)
@@ -90,6 +98,9 @@ class _Steihaug(QuadraticMethod):
         if problem.radius == math.inf:
             return self.salvage()._replace(status=Status.UNBOUNDED)
         return self.salvage()._replace(multiplier=math.nan, status=Status.STEIHAUG_TOINT)
+
+    def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
+        return evidence.early
 
     def salvage(self) -> Candidate:
         return Candidate(self._cg.dual_x, 0.0, Hx=self._cg.gradient - self._problem.g)

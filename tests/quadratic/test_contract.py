@@ -262,6 +262,28 @@ def test_an_inaccurate_product_is_no_false_success(solve):
     assert norm(result.x) <= radius * (1 + 1e-12)
 
 
+@pytest.mark.parametrize("problem", [easy_problem(100), hard_problem(100)], ids=["easy", "hard"])
+@pytest.mark.parametrize("returned", [np.float32, np.float64])
+@every_global
+def test_a_run_ends_at_the_precision_of_its_products(solve, returned, problem):
+    (H, g, radius), single = problem, problem[0].astype(np.float32)
+    double = solve(H.dot, g, radius)
+    result = solve(
+        lambda v: (single @ v.astype(np.float32)).astype(returned), g, radius, rtol=1e-12
+    )
+    assert not result.success and result.products <= 2 * double.products
+    assert psi(H, g, result.x) == pytest.approx(double.objective, rel=1e-6)
+    assert norm(H @ result.x + result.multiplier * result.x + g) <= 1e-5 * norm(H, 2) * radius
+
+
+@pytest.mark.parametrize("name", ALL_SOLVERS)
+def test_single_precision_still_meets_a_tolerance_that_it_can(name):
+    # Each entry of the product is accurate, so its error is far below that type's share of ‖H‖‖x‖.
+    d, g = np.r_[1e-3, np.linspace(0.5, 1, 59)], np.ones(60)
+    result = ALL_SOLVERS[name](lambda v: (d * v).astype(np.float32), g, 2e3, rtol=3e-6)
+    assert result.success and norm(d * result.x + g) <= 3.1e-6 * norm(g)
+
+
 @pytest.mark.parametrize("form", ["dense", "sparse", "diagonal", "operator", "inverse"])
 @every_global
 def test_ellipsoids(solve, form):

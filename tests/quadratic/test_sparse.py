@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.linalg import norm
-from quadratic_oracle import assert_global, psi
+from quadratic_oracle import assert_global, optimum, psi
 from scipy.sparse.linalg import spsolve
 
 import lstrs
@@ -113,3 +113,59 @@ def test_a_callback_can_stop_on_either_side_of_the_switch(radius):
     assert all(result.status is lstrs.Status.STOPPED for result in results)
     values = [psi(H, g, result.x) for result in results]
     assert (np.diff(values) <= 1e-7 * np.abs(values[1:])).all()
+
+
+@pytest.mark.parametrize("p", [2, 2.5, 3])
+@pytest.mark.parametrize("shift", [0, -1e-3])
+def test_a_penalty_is_factored(p, shift):
+    H, mu = grid(1500) @ grid(1500) + shift * sp.eye_array(1500), 1e-7 - shift
+    g, x = posed(H, mu)
+    sigma = mu / norm(x) ** (p - 2)
+    result = lstrs.glrt(H, g, sigma, p)
+    assert result.method == "glrt+factorisation" and result.products < 300
+    assert result.certified and result.status is lstrs.Status.CONVERGED
+    assert norm(result.x - x) <= 1e-5 * norm(x)
+    value = psi(H, g, x) + sigma * norm(x) ** p / p
+    assert result.objective == pytest.approx(value, rel=1e-7)
+    assert result.history[-1].objective == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-2])
+def test_a_sphere_is_factored(shift):
+    H, mu = grid(1500) @ grid(1500) + shift * sp.eye_array(1500), 1e-7 - shift
+    g, x = posed(H, mu)
+    result = lstrs.solve(H, g, norm(x), equality=True)
+    assert result.method == "gltr+factorisation" and result.products < 300
+    assert result.certified and norm(result.x - x) <= 1e-5 * norm(x)
+    assert result.multiplier == pytest.approx(mu, rel=1e-4)
+    for budget in range(1, result.products, 3):
+        short = lstrs.solve(H, g, norm(x), equality=True, max_products=budget)
+        assert not short.success and norm(short.x) == pytest.approx(norm(x), rel=1e-10)
+
+
+@pytest.mark.parametrize("gradient", [0, 1])
+def test_hard_cases_of_a_sphere_and_a_penalty_survive_the_switch(gradient):
+    beam, radius = grid(600) @ grid(600), 1e8
+    H, g = sp.block_diag([[[-1e-6]], beam], "csr"), gradient * np.r_[0, posed(beam, 1)[0]]
+    best = optimum(H.toarray(), g, radius)
+    raised = H + 3e-6 * sp.eye_array(601)  # which moves the multiplier below zero, and not x
+    for result in lstrs.solve(raised, g, radius, equality=True), lstrs.glrt(H, g, 1e-6 / radius):
+        assert result.method.endswith("+factorisation") and result.certified
+        assert result.status is lstrs.Status.HARD_CASE
+        assert norm(result.x) == pytest.approx(radius, rel=1e-6)
+        assert psi(H, g, result.x) == pytest.approx(best, rel=1e-5)
+
+
+def test_a_fraction_keeps_to_the_iterates():
+    H = grid(300) @ grid(300)
+    g, x = posed(H, 1e-5)
+    result = lstrs.glrt(H, g, 1e-5 / norm(x), fraction_opt=0.5)
+    assert result.method == "glrt" and result.status is lstrs.Status.FRACTION_REACHED
+
+
+def test_a_penalty_and_a_sphere_turn_to_factors_beside_a_huge_entry():
+    H, g = grid(300).toarray(), np.cos(np.arange(300.0))
+    H[0, 0] = 1e16
+    x = -np.linalg.solve(H + 0.1 * np.eye(300), g)
+    for result in lstrs.glrt(H, g, 0.1 / norm(x)), lstrs.solve(H, g, norm(x), equality=True):
+        assert result.success and norm(result.x - x) <= 1e-6 * norm(x)

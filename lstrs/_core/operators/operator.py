@@ -43,6 +43,11 @@ class Operator:
         self.monitor = monitor or Monitor()
         self._forward, self._adjoint, self._literal = forward, adjoint, literal
 
+    @property
+    def noise(self) -> float:
+        """The error that the products of a symmetric function have shown, as a share of ‖H‖."""
+        return self._forward.noise if type(self._forward) is SymmetryWatch else 0.0
+
     def spend(self) -> None:
         self.monitor.spend()
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dasum
 
 from .. import checks
-from ..blas import EPS, Vector, dot, norm
+from ..blas import EPS, ROUNDING, Vector, dot, norm
 from .kernels import equals_transpose
 
 _ROUNDINGS = 16  # units in the last place that a few matrix products may leave behind
@@ -74,6 +74,8 @@ class SymmetryWatch:
     rows that u and v touch may be the noise of the function. Noise is not linear, so one more
     product, charged by `spend`, tells the two apart. `product` returns Hv and the
     precision in which that came.
+
+    `noise` estimates the error of a product, as a share of ‖H‖, where that is above rounding.
     """
 
     spend: Callable[[], None]
@@ -81,6 +83,7 @@ class SymmetryWatch:
     def __init__(self, product: Callable[[Vector], tuple[Vector, float]], name: str) -> None:
         self._product, self._name = product, name
         self._left, self._gain = _PRODUCTS_WATCHED, 0.0
+        self.noise = self._skew_noise = 0.0
         self._rows: Any = 0.0  # the largest size of each entry of the products seen
         self._last: tuple[Vector, Vector] | None = None
 
@@ -88,6 +91,8 @@ class SymmetryWatch:
         out, eps = self._product(v)
         if self._left and (length := norm(v)):
             self._left -= 1
+            if eps > EPS:
+                self.noise = max(self.noise, eps)
             self._gain = max(self._gain, norm(out) / length)
             image = out * (1 / length)
             self._rows = np.maximum(self._rows, sizes := abs(image), out=sizes)
@@ -96,8 +101,8 @@ class SymmetryWatch:
                 self._last = None
             if self._left:
                 self._last = v * (1 / length), image
-            else:
-                self._rows = None
+            else:  # only now is the skew known not to be asymmetry
+                self._rows, self.noise = None, max(self.noise, self._skew_noise)
         return out
 
     def _compare(
@@ -113,6 +118,8 @@ class SymmetryWatch:
             self._refuse(f"{skew / self._gain:.1e} of its norm")
         if skew <= _ROUNDINGS * EPS * self._gain:
             return
+        if skew > ROUNDING * self._gain:  # uᵀe holds about 1/√n of an error e
+            self._skew_noise = max(self._skew_noise, len(u) ** 0.5 * skew / self._gain)
         # The terms of the two sums, and lest these have cancelled, a typical row that they touch.
         size = (dasum(u * Hv) + dasum(v * Hu)) / length
         if skew <= tolerance * size:

@@ -1,6 +1,7 @@
 """A search on α that asks an eigensolver afresh at each step."""
 
 import math
+from dataclasses import replace
 
 from ..._core.blas import Vector, dot, norm
 from ..._core.monitor import Interrupted
@@ -51,6 +52,9 @@ class BorderedMethod(QuadraticMethod):
             self._source, self._rayleigh = self._spectrum()
             self._delta_upper = scaled.delta_upper(self._rayleigh)
         spectrum, tests = self._source, scaled.tests(g_norm, share=0.8)
+        if isinstance(spectrum, Inexact):  # whose pairs must be more accurate than the goal
+            noise = 4 * self.problem.noise * self.problem.scale * self.problem.radius
+            tests = replace(tests, goal=max(tests.goal, noise / self.units.gradient))
         cautious = isinstance(spectrum, Inexact) and not isinstance(spectrum.adaptive, Schedule)
         bracket = Bracket(self._delta_upper, g_norm, scaled.radius, cautious)
         alpha = scaled.first_alpha(bracket) if self._alpha is None else self._alpha
@@ -62,7 +66,7 @@ class BorderedMethod(QuadraticMethod):
         return self._candidate(outcome, exact=isinstance(spectrum, Dense))
 
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
-        spectrum, can_improve = self._source, not self._trusted
+        spectrum, can_improve = self._source, evidence.early or not self._trusted
         self._trusted = True
         if evidence.uphill and evidence.candidate.status.success:
             self.problem.tighten(evidence)
@@ -136,7 +140,8 @@ class BorderedMethod(QuadraticMethod):
                 break
             self.monitor.check_time()
             cg.step()
-        return iterate if cg.residual > problem.tolerance(0, cg.length) else cg.x
+        enough = max(problem.tolerance(0, cg.length), problem.goal(0, cg.length))
+        return iterate if cg.residual > enough else cg.x
 
     def salvage(self) -> Candidate:
         """The minimiser along the best line seen, for one product."""

@@ -26,6 +26,7 @@ from .subspace import SubspaceMethod
 _FORCING = 0.01  # the share of the present residual that a user's eigensolver is asked for
 _IDLE_CALLS = 5  # in a row that bring nothing new, before the eigensolver is given up
 _NO_CHANGE = 1e-6  # in the residual after a cycle, which would then only repeat itself
+_NEAR_NOISE = 10  # within this factor of the products' error, an eigensolver returns that error
 _OPENING = 4  # Krylov steps that show the filter the top of the spectrum
 _SHORTEST_CYCLE = 3
 _ONE_CYCLE = 1e30  # a tolerance that ARPACK meets the first time it looks
@@ -62,7 +63,8 @@ class RecycledMethod(SubspaceMethod):
         space, eigensolver, size = self.space, self._eigensolver, norm(residual)
         self._previous, goal = y, self.goal(y, multiplier)
         opening = isinstance(eigensolver, Tchebyshev) and len(self.monitor.history) < _OPENING
-        if opening or math.isclose(size, self._last[0], rel_tol=_NO_CHANGE):
+        noisy = size < _NEAR_NOISE * self.problem.noise * self.problem.scale * norm(y)
+        if opening or noisy or math.isclose(size, self._last[0], rel_tol=_NO_CHANGE):
             self._last = math.inf, 0
             space.add(residual)
             return
