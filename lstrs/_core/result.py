@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from .blas import Vector
 
 
@@ -174,5 +176,9 @@ class Result:
 
     def __repr__(self) -> str:
         lines = [f"{self.method}: {self.status}, {self._proof()}. {self.message}"]
-        lines += [f"  {k:<12}{v:.9g}" for k, v in self._figures().items() if v is not None]
+        lines += [f"  {k:<12}{_printed(v)}" for k, v in self._figures().items() if v is not None]
         return "\n".join(lines)
+
+
+def _printed(figures: float | Vector) -> str:
+    return "  ".join(f"{figure:.9g}" for figure in np.ravel(figures))

@@ -2,19 +2,22 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import Matrix
-from .._core.box import as_box
+from .._core.blas import Mask, Matrix, Vector
+from .._core.box import Box, as_box
 from .._core.monitor import Monitor
 from .._core.operators import Operator, as_operator, is_operator
 from .._core.operators.complex import Field
 from .._core.operators.weights import acting_on, as_weights
-from .model import LinearModel, Memo
+from .constrained.arguments import as_polytope
+from .constrained.polytope import Polytope
+from .model import LinearModel, Memo, gain
 from .penalties.differences import GridDifferences
 
 
@@ -30,6 +33,9 @@ class ModelArguments:
     real: bool = False
     seed: int | None = 0
     workers: int = 1
+    penalties: tuple[Any, ...] = ()
+    baseline: Any = None
+    constraints: Any = None
     memos: dict[Hashable, tuple[bytes, Memo]] = field(default_factory=dict, repr=False)
 
     def memo(self, numbers: Field, rows: int, gaps: bytes) -> Memo:
@@ -62,12 +68,35 @@ class Block(NamedTuple):
         return Block(self.model, self.columns[chosen], self.B[:, chosen], prior, start)
 
     def unexplained(self) -> Matrix:
-        """The residuals of the priors. Do not write to them."""
-        return self.B if self.prior is None else self.B - self.model.fit(self.prior)
+        """The residuals of the priors, with the baseline fitted. Do not write to them."""
+        B = self.model.baseline.remove(self.B) if self.model.baseline else self.B
+        return B if self.prior is None else B - self.model.fit(self.prior)
 
     def nearest(self) -> Matrix:
-        """The feasible points nearest to the priors."""
-        return self.solutions(np.zeros((self.model.shape[1], len(self.columns))))
+        """Feasible points, near the priors."""
+        return self.solutions(self.feasible())
+
+    def feasible(self) -> Matrix:
+        """Feasible values of x − prior. Under bounds alone they are the least."""
+        D = np.zeros((self.model.shape[1], len(self.columns)))
+        if self.model.constraints:
+            return np.column_stack([self.polytope(j).point for j in range(D.shape[1])])
+        return np.clip(D, *self.room()) if self.model.box else D
+
+    def polytope(self, column: int) -> Polytope:
+        """The constraints on x − prior."""
+        assert self.model.constraints
+        prior = _priors_of(self.prior, [column])
+        return (
+            self.model.constraints if prior is None else self.model.constraints.about(prior[:, 0])
+        )
+
+    def face(self, column: int, x: Vector) -> Mask | None:
+        """The rows of the constraints that are active at x, or else the unknowns at no bound."""
+        if self.model.constraints:
+            prior = _priors_of(self.prior, [column])
+            return self.polytope(column).active(x if prior is None else x - prior[:, 0])
+        return self.model.box.interior(x) if self.model.box else None
 
     def room(self) -> tuple[Matrix, Matrix]:
         """The bounds on x − prior, for each column."""
@@ -94,8 +123,10 @@ class RightHandSides:
         if weights is not None and not is_operator(weights):
             is_row = np.shape(checks.native(weights, "weights")) == (1, rows)
             weights = checks.vector(weights, "weights") if is_row else weights
-        real = bool(given.real or given.bounds is not None or given.nonnegative)
-        others = given.L, prior, weights
+        real = bool(
+            given.real or given.bounds is not None or given.nonnegative or given.constraints
+        )
+        others = given.L, prior, weights, given.baseline, *given.penalties
         self.numbers = numbers = Field(given.A, data, rows=rows, real=real, others=others)
         self._given, self._channels = given, 1 + numbers.data
         rows *= self._channels
@@ -105,7 +136,15 @@ class RightHandSides:
         L = numbers.lift_on_unknowns(given.L, "L")
         self._differences = L if isinstance(L, GridDifferences) else None
         self._L = None if L is None else acting_on(L, "L", n, "as A has")
+        self._penalties = _penalties(given.penalties, numbers, n)
+        self._extra = _baseline(given.baseline, numbers, len(data))
         self.box = as_box(given.bounds, n, given.nonnegative)
+        self._constraints = None
+        if given.constraints is not None:
+            find = partial(as_polytope, given.constraints, self.box, n)
+            self._constraints = given.memo(numbers, rows, b"").get("constraints", find)
+        if self._constraints and not self.box:
+            self.box = Box(np.full(n, -np.inf), np.full(n, np.inf))
         self._B = numbers.lift_data(self._finite(data)).reshape(-1, self.count)
         self._prior = _priors(prior, numbers, n, self.count)
 
@@ -166,7 +205,15 @@ class RightHandSides:
             channels=self._channels,
             seed=self._given.seed,
             memo=self._given.memo(self.numbers, len(self._B), gaps),
+            penalties=self._penalties,
+            extra=self._extra,
+            constraints=self._constraints,
         )
+        if self._extra is not None and not self._extra.shape[1] == model.absorbed < model.shape[0]:
+            raise ValueError(
+                f"the {self._extra.shape[1]} columns of baseline must be independent, and fewer "
+                f"than the data that count; they have rank {model.absorbed} on {model.shape[0]}"
+            )
         if not model.L_norm:
             raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
         B, prior = model.weigh(self._B[:, columns]), _priors_of(self._prior, columns)
@@ -218,6 +265,38 @@ def _without(W: Operator | None, gaps: Any) -> Operator | None:
             "and b, and give the weights for the rest"
         )
     return as_operator(0 * matrix if touched.all() else matrix[np.flatnonzero(~touched)], "weights")
+
+
+def _penalties(values: Any, numbers: Field, n: int) -> tuple[Operator, ...]:
+    penalties = []
+    for j, value in enumerate(values):
+        name = f"penalties[{j}]"
+        if value is None:
+            raise TypeError(f"{name} is None; for the identity write scipy.sparse.eye_array(n)")
+        penalties.append(acting_on(numbers.lift_on_unknowns(value, name), name, n, "as A has"))
+        if not gain(penalties[-1], checks.generator(0)):
+            raise ValueError(f"{name} is zero, so it penalises nothing; leave it out")
+    return tuple(penalties)
+
+
+def _baseline(value: Any, numbers: Field, rows: int) -> Matrix | None:
+    """Its coefficients are complex if x is."""
+    if value is None:
+        return None
+    value = checks.native(value, "baseline")
+    array = checks.numeric_array(value.toarray() if sp.issparse(value) else value, "baseline")
+    if array.ndim not in (1, 2) or len(array) != rows or not array.size:
+        raise ValueError(
+            f"baseline must be a vector or columns of {rows} entries, like b; got shape "
+            f"{array.shape}. For an offset, pass np.ones({rows})"
+        )
+    checks.require_finite(array, "baseline")
+    if checks.is_complex(array) and not numbers.data:
+        raise TypeError("baseline is complex, but b and x are real")
+    columns = array.reshape(rows, -1)
+    if numbers.unknowns:
+        columns = np.kron(columns, [1, 1j])
+    return np.array(numbers.lift_data(columns, "baseline")).reshape(-1, columns.shape[1])
 
 
 def _priors(value: Any, numbers: Field, n: int, count: int) -> Matrix | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.blas import Vector
 from .._core.result import Status
-from .errors.variances import ErrorBars
+from .errors.bars import ErrorBars
 from .goal import Task
 from .report import Answer
 from .result import Deferred, TikhonovResult
@@ -38,6 +38,10 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
     mu = gathered(answer.multiplier for answer in answers)
     misfit = gathered(answer.misfit for answer in answers)
     size = gathered(answer.x_norm for answer in answers)
+    objective = _objective(mu, misfit, size)
+    if answers[0].each:
+        mu, size = map(gathered, zip(*(a.each for a in answers if a.each), strict=True))
+    baseline = None if answers[0].baseline is None else lower(gathered(a.baseline for a in answers))
     outcomes = {(status, answer.method) for answer in answers for status in set(answer.statuses)}
     status, method = min(outcomes, key=_merit)
     bars = [answer.errors for answer in answers if answer.errors]
@@ -47,7 +51,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
     return TikhonovResult(
         x=lower(gathered(X for answer in answers for X in answer.X)),
         multiplier=mu,
-        objective=_objective(mu, misfit, size),
+        objective=objective,
         misfit=misfit,
         x_norm=size,
         kkt=float(gathered(answer.kkt for answer in answers).max()),
@@ -63,6 +67,8 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
         warnings=_warnings(answers, task.joint),
         **{name: gathered(np.array(f[name])[..., None] for f in found) for name in found[0]},
         columns=_later(columns),
+        baseline=baseline,
+        bounds=answers[0].box and tuple(answers[0].box),
         **_errors(errors, lower),
     )
 
@@ -88,16 +94,17 @@ def _column(answer: Answer, j: int, x: Vector, task: Task, lower: Lowering) -> T
     """The columns of a block share its products, and the first has its history."""
     count, history = len(answer.columns), () if j else answer.history
     mu, misfit, size = float(answer.multiplier[j]), float(answer.misfit[j]), float(answer.x_norm[j])
+    each: Any = [part[:, j] for part in answer.each] if answer.each else (mu, size)
     warnings = [] if task.joint else answer.warnings.get(j, [])
     if j in answer.error_warnings:
         warnings = [*warnings, answer.error_warnings[j]]
     errors = answer.errors and ErrorBars(*(part[..., j] for part in answer.errors))
     return TikhonovResult(
         x=lower(np.ascontiguousarray(x)),
-        multiplier=mu,
+        multiplier=each[0],
         objective=float(_objective(mu, misfit, size)),
         misfit=misfit,
-        x_norm=size,
+        x_norm=each[1],
         kkt=float(answer.kkt[j]),
         status=answer.statuses[j],
         certified=answer.statuses[j].success,
@@ -109,6 +116,8 @@ def _column(answer: Answer, j: int, x: Vector, task: Task, lower: Lowering) -> T
         noise=task.noise,
         curve=_later(answer.curve, 0 if task.joint else j),
         warnings=tuple(warnings),
+        baseline=None if answer.baseline is None else lower(answer.baseline[:, j]),
+        bounds=answer.box and tuple(answer.box),
         **(answer.findings[j] if answer.findings else {}),
         **_errors(errors, lower),
     )
@@ -132,4 +141,6 @@ def _errors(errors: ErrorBars | None, lower: Lowering) -> dict[str, Any]:
         "noise_level": level,
         "standard_errors": lower(errors.standard),
         "noise_errors": lower(errors.noise),
+        "baseline_errors": lower(errors.baseline) if errors.baseline.size else None,
+        "draws": lower(errors.draws) if errors.draws.size else None,
     }

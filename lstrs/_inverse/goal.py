@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import checks
-from .._core.blas import Vector
+from .._core.blas import Matrix, Vector
 
 RULE_NAMES = "auto", "reml", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"
 NOISES = "white", "poisson", "correlated", "outliers"
@@ -50,6 +50,8 @@ class Task(NamedTuple):
     gives_up: bool = False
     reused: bool = False  # whether more calls with this model are expected
     noise: str = "white"
+    draws: int = 0
+    estimated: bool = False  # whether REML chose the multipliers that the goal now gives
 
 
 def as_goal(count: int, rule: str | None, **values: Any) -> Goal:
@@ -70,3 +72,26 @@ def as_goal(count: int, rule: str | None, **values: Any) -> Goal:
         )
     checked = [checks.number(value, kind, at_least=0, infinite=True) for value in each]
     return Goal(kind, np.full(count, checked))
+
+
+def as_multipliers(penalties: int, count: int, rule: str | None, **values: Any) -> Matrix | None:
+    """A row for each of several penalties, and `count` columns; None if REML is to choose them."""
+    multiplier = values.pop("multiplier")
+    goal = as_goal(count, rule, **values, multiplier=None if multiplier is None else 1.0)
+    if goal.kind not in ("auto", "reml", "multiplier"):
+        name = f"rule={rule!r}" if goal.is_rule else goal.kind
+        raise ValueError(
+            f"{name} fixes one multiplier, so it cannot be combined with penalties; give a "
+            "multiplier for each, or let rule='reml' choose them"
+        )
+    if multiplier is None:
+        return None
+    array = np.atleast_1d(checks.real_array(multiplier, "multiplier"))
+    if array.shape not in ((penalties,), (penalties, count)):
+        shapes = f"{penalties} entries" + f", or the shape {penalties, count}" * (count > 1)
+        raise ValueError(
+            f"multiplier must have {shapes}, as penalties has; got {np.shape(multiplier)}"
+        )
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise ValueError(f"with penalties, each multiplier must be finite and at least 0: {array}")
+    return np.broadcast_to(array.reshape(penalties, -1), (penalties, count))

@@ -7,7 +7,7 @@ are blocks, with a column for each right-hand side.
 import math
 import zlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce, wraps
 from threading import RLock
 from typing import Any, TypeVar
@@ -26,7 +26,10 @@ from .._core.operators.convolution import Kernel
 from .._core.operators.lazy import is_lazy_matrix, lazy_adjoint, lazy_product
 from .._core.operators.structured import Kronecker
 from .._core.result import Status
+from .baseline import Baseline
+from .constrained.polytope import Polytope
 from .penalties.differences import GridDifferences
+from .penalties.several import stack
 
 T = TypeVar("T")
 
@@ -49,6 +52,13 @@ class Memo:
                 self.found[key] = find()
             return self.found[key]
 
+    def latest(self, key: Hashable, version: bytes) -> "Memo":
+        """That of a related model, of which only the latest version is kept."""
+        with self._lock:
+            if key not in self.found or self.found[key][0] != version:
+                self.found[key] = version, Memo()
+            return self.found[key][1]
+
 
 def kept(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
     """Find it once for a model. It must not refer to the model, whose products one call counts."""
@@ -66,12 +76,20 @@ def kept_with_penalty(find: Callable[["LinearModel"], T]) -> Callable[["LinearMo
     return wraps(find)(lambda model: lookup(model.unweighted or model))
 
 
+def kept_with_data(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
+    """As `kept`, for what does not depend on the penalty."""
+    lookup = kept(find)
+    return wraps(find)(lambda model: lookup(model.source))
+
+
 @dataclass(frozen=True, eq=False)
 class LinearModel:
     """`given` is the user's A, of which `plain` is the counted form. None stands for an identity.
 
     The data hold `channels` interleaved series. `differences` is L, if that is our own operator.
-    A model whose weights change from round to round shares what it can through `unweighted`.
+    A model whose weights change from round to round shares what it can through `unweighted`,
+    and one whose `penalty` stacks several `penalties` through `unpenalised`. `extra` holds the
+    columns of a baseline. `constraints` includes the bounds, and then there is always a `box`.
     """
 
     given: Any
@@ -84,6 +102,10 @@ class LinearModel:
     seed: int | None
     memo: Memo
     unweighted: "LinearModel | None" = None
+    penalties: tuple[Operator, ...] = ()
+    unpenalised: "LinearModel | None" = None
+    extra: Matrix | None = None
+    constraints: Polytope | None = None
 
     @property
     def monitor(self) -> Monitor:
@@ -97,7 +119,44 @@ class LinearModel:
         """A stream for each purpose, so that no answer depends on what was found before."""
         return checks.generator(self.seed, zlib.crc32(purpose.encode()))
 
+    # Related models
+
+    @property
+    def source(self) -> "LinearModel":
+        """The one that keeps what is known of A."""
+        return self.unpenalised or self
+
+    @property
+    def bare(self) -> "LinearModel":
+        """Without the baseline."""
+        return self if self.extra is None else self._bare
+
+    @cached_property
+    def _bare(self) -> "LinearModel":
+        source = self.unpenalised and self.unpenalised.bare
+        return replace(self, extra=None, memo=self.memo.get("bare", Memo), unpenalised=source)
+
+    def unconstrained(self) -> "LinearModel":
+        return replace(self, box=None, constraints=None)
+
+    def with_multipliers(self, multipliers: Vector) -> "LinearModel":
+        """One for each of the `penalties`. Its own μ then scales them all."""
+        memo = self.memo.latest("multipliers", multipliers.tobytes())
+        L = memo.get("stack", lambda: stack(self.penalties, multipliers))
+        return replace(self, penalty=L, memo=memo, unweighted=None, unpenalised=self)
+
     # Structure
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
+        if (extra := self.extra) is None:
+            return None
+        return self.source.memo.get("baseline", lambda: Baseline(self.weigh(extra)))
+
+    @property
+    def absorbed(self) -> int:
+        """The degrees of freedom that the baseline takes."""
+        return self.baseline.rank if self.baseline else 0
 
     @property
     def kronecker(self) -> Kronecker | None:
@@ -111,7 +170,8 @@ class LinearModel:
     @property
     def lazy(self) -> Any:
         """A as a Dask array, if it is one."""
-        return checks.unlabelled(self.given) if is_lazy_matrix(self.given) else None
+        lazy = self.extra is None and is_lazy_matrix(self.given)
+        return checks.unlabelled(self.given) if lazy else None
 
     @property
     def explicit(self) -> bool:
@@ -121,9 +181,11 @@ class LinearModel:
     def matrix(self) -> Any:
         """The weighted A, if it and W are explicit."""
         A, W = self.plain.matrix, self.W
+        if self.extra is not None:
+            return None
         if A is None or W is None:
             return A
-        return None if W.matrix is None else self.memo.get("WA", lambda: W.matrix @ A)
+        return None if W.matrix is None else self.source.memo.get("WA", lambda: W.matrix @ A)
 
     @cached_property
     def weights(self) -> Vector | None:
@@ -136,6 +198,8 @@ class LinearModel:
     @cached_property
     def common_weight(self) -> float | None:
         """The weight of all data, if they have one and stay in their order."""
+        if self.extra is not None:
+            return None
         if self.W is None:
             return 1.0
         if self.weights is None or self.W.shape[0] != self.W.shape[1]:
@@ -147,7 +211,15 @@ class LinearModel:
 
     @cached_property
     def A(self) -> Operator:
-        """Weighted. A transpose that the user wrote is under test."""
+        """Weighted, and clear of the baseline. A transpose that the user wrote is under test."""
+        if baseline := self.baseline:
+            bare = self.bare.A
+            return Operator(
+                "A",
+                self.shape,
+                lambda v: baseline.remove(bare.apply(v)),
+                lambda u: bare.apply_transpose(baseline.remove(u)),
+            )
         A, plain, W = self.plain, self.plain, self.W
         if W is not None:
             A = Operator(
@@ -170,6 +242,8 @@ class LinearModel:
 
     def fit(self, X: Matrix) -> Matrix:
         """AX, from the user's own matrix where there is one."""
+        if self.baseline:
+            return self.baseline.remove(self.bare.fit(X))
         if not self._blockwise:
             return by_columns(self.A.apply, X)
         self.monitor.spend(X.shape[1])
@@ -179,6 +253,8 @@ class LinearModel:
 
     def back(self, R: Matrix) -> Matrix:
         """AᵀR, likewise."""
+        if self.baseline:
+            return self.bare.back(self.baseline.remove(R))
         if not self._blockwise:
             return by_columns(self.A.apply_transpose, R)
         self.monitor.spend(R.shape[1])
@@ -205,6 +281,12 @@ class LinearModel:
     def penalise(self, X: Matrix) -> Matrix:
         """LX, which may be X itself."""
         return X if self.L is None else _times(self.L, X)
+
+    def spread(self, Y: Matrix) -> Matrix:
+        """LᵀY, which may be Y itself."""
+        if (L := self.L) is None:
+            return Y
+        return by_columns(L.apply_transpose, Y) if L.matrix is None else L.matrix.T @ Y
 
     def seminorms(self, X: Matrix) -> Vector:
         """‖Lx‖ for each column."""
@@ -274,17 +356,21 @@ class LinearModel:
 @kept
 def column_sizes(model: LinearModel) -> tuple[Vector, Vector]:
     """The norms of the columns of A and of L; for an operator, estimates."""
-    L, known, rng = model.L, model.memo.found.get("entries"), model.rng("columns")
-    of_A = _column_norms(model.A, model.matrix if known is None else known, rng)
-    return of_A, np.ones(model.shape[1]) if L is None else _column_norms(L, L.matrix, rng)
+    if model.extra is not None:
+        return column_sizes(model.bare)
+    L, known, rng = model.L, model.source.memo.found.get("entries"), model.rng("columns")
+    of_A = norms_of_columns(model.A, model.matrix if known is None else known, rng)
+    return of_A, np.ones(model.shape[1]) if L is None else norms_of_columns(L, L.matrix, rng)
 
 
 @kept
 def measured(model: LinearModel) -> Mask | slice:
     """The unknowns that some datum depends on. In a long gap, L extrapolates x wildly."""
+    if model.extra is not None:
+        return measured(model.bare)
     if model.L is None:
         return slice(None)
-    A, u = model.memo.found.get("entries", model.matrix), scatter(model.shape[0])
+    A, u = model.source.memo.found.get("entries", model.matrix), scatter(model.shape[0])
     if A is None and model.W is None and model.kernel:
         return slice(None)
     seen = (model.A.apply_transpose(u) if A is None else u[: A.shape[0]] @ A) != 0
@@ -335,7 +421,7 @@ def typical(sizes: Vector) -> float:
     return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
 
 
-def _column_norms(A: Operator, matrix: Any, rng: np.random.Generator) -> Vector:
+def norms_of_columns(A: Operator, matrix: Any, rng: np.random.Generator) -> Vector:
     if matrix is not None:
         return column_norms(matrix)
     probes = (A.apply_transpose(rng.standard_normal(A.shape[0])) for _ in range(_PROBES))

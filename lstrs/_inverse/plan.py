@@ -7,12 +7,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.decomposition import COPIES
 from .._core.memory import total_memory
 from .constrained.active_set import ActiveSetSystem
 from .constrained.banded import BoundedBandSystem
 from .constrained.dual import DualSystem
+from .constrained.linear import PolytopeSystem
 from .constrained.quasi_newton import QuasiNewtonSystem
 from .goal import Task
 from .model import LinearModel
@@ -23,6 +25,7 @@ from .systems.entries import TALL, shared_entries
 from .systems.golub_kahan import GolubKahanSystem
 from .systems.lstrs import LstrsSystem
 from .systems.search_space import PreconditionedSystem, SearchSpaceSystem
+from .systems.sparse import SparseSystem
 from .systems.svd import SvdSystem, decomposed
 from .systems.system import System
 from .systems.transform import TransformSystem
@@ -51,6 +54,8 @@ class Stage(NamedTuple):
 def plan(model: LinearModel, task: Task) -> list[Stage]:
     if task.method == "lstrs":
         return [Stage(LstrsSystem)]
+    if model.constraints:
+        return [Stage(PolytopeSystem)]
     if model.box:
         return _within_bounds(model, task)
     (m, n), auto, general = model.shape, task.method == "auto", model.L is not None
@@ -66,6 +71,7 @@ def plan(model: LinearModel, task: Task) -> list[Stage]:
         (convolution and task.method != "krylov", Stage(TransformSystem)),
         (task.method == "svd" or (auto and _is_kronecker(model)), Stage(SvdSystem)),
         (auto and general and (n > _INSTANT or not (small and now)), Stage(BandSystem)),
+        (auto and n > _INSTANT and _has_sparse_penalties(model, task), Stage(SparseSystem)),
         (once, Stage(CholeskySystem)),
         (few_data and now, Stage(DataSpaceSystem)),
         (small and now, Stage(SvdSystem)),
@@ -88,10 +94,11 @@ def _within_bounds(model: LinearModel, task: Task) -> list[Stage]:
     exact = (auto and medium and n <= _SMALL_BOX) or (task.method == "svd" and (medium or fits))
     few_data = not entry_cost(model) and 2 * m <= n and is_small(model)
     dual = model.L is None and n > _SMALL_BOX and (_is_kronecker(model) or few_data)
+    banded = model.L is not None and n > _TINY_BOX and not model.baseline
     # An iteration that is asked for is given up only where it would fail.
     patience = math.inf if not medium else 4 * n if auto else 200 * n
     table = [
-        (auto and model.L is not None and n > _TINY_BOX, Stage(BoundedBandSystem)),
+        (auto and banded, Stage(BoundedBandSystem)),
         (dual and task.method != "krylov", Stage(DualSystem)),
         (not exact, Stage(QuasiNewtonSystem, patience)),
         (exact or medium, Stage(ActiveSetSystem)),
@@ -101,6 +108,7 @@ def _within_bounds(model: LinearModel, task: Task) -> list[Stage]:
 
 def entry_cost(model: LinearModel) -> int:
     """The products that it takes to have the entries of A."""
+    model = model.source
     stored = model.explicit or "entries" in model.memo.found
     stored |= bool(model.unweighted and shared_entries in model.unweighted.memo.found)
     free = stored or (model.lazy is not None and _is_tall(model))
@@ -134,6 +142,13 @@ def _is_kronecker(model: LinearModel) -> bool:
     if model.kronecker is None or model.L is not None or model.common_weight is None:
         return False
     return max(model.kronecker.vertical.shape + model.kronecker.horizontal.shape) <= _KRONECKER_SIDE
+
+
+def _has_sparse_penalties(model: LinearModel, task: Task) -> bool:
+    """Their multipliers often differ by many decades, which no iteration bears."""
+    if not (model.penalties and model.L and _at_one_multiplier(model, task)):
+        return False
+    return sp.issparse(model.L.matrix) and sp.issparse(model.bare.matrix)
 
 
 def _at_one_multiplier(model: LinearModel, task: Task) -> bool:

@@ -1,11 +1,12 @@
 """The prepared solver: the checks of the arguments, and a model that outlives a call."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint
 
 from .._core import checks
 from .._core.monitor import Callback, Monitor
@@ -16,8 +17,8 @@ from .._core.types import OperatorLike, Seed
 from .._quadratic import Eigensolver
 from .arguments import ModelArguments, RightHandSides
 from .assembly import assemble
-from .goal import METHODS, NOISES, Task, as_goal
-from .outer import under_noise
+from .goal import METHODS, NOISES, Goal, Task, as_goal, as_multipliers
+from .outer.loop import in_rounds
 from .result import RegularisationWarning, TikhonovResult
 from .solver import ITERATIONS, Progress, regularise
 
@@ -35,9 +36,9 @@ class TikhonovSolver:
     ----------
     A : matrix, linear operator, or pair of functions (A, Aᵀ)
         The model, of any shape and rank.
-    L, prior, weights, noise, background, nonnegative, bounds, real : optional
+    L, penalties, prior, weights, noise, background, baseline : optional
         As for `tikhonov`. Under a noise model the weights depend on b, so each solve decomposes.
-    method, eigensolver, rtol, max_vectors : optional
+    nonnegative, bounds, constraints, real, method, eigensolver, rtol, max_vectors : optional
         As for `tikhonov`. An operator that is small enough is decomposed too, since later solves
         repay its entries.
     %(options)s
@@ -57,12 +58,15 @@ class TikhonovSolver:
         A: OperatorLike,
         *,
         L: OperatorLike | None = None,
+        penalties: Sequence[OperatorLike] | None = None,
         prior: ArrayLike | None = None,
         weights: OperatorLike | None = None,
         noise: str = "white",
         background: ArrayLike | None = None,
+        baseline: ArrayLike | None = None,
         nonnegative: bool = False,
         bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
+        constraints: LinearConstraint | Sequence[LinearConstraint] | None = None,
         real: bool = False,
         method: str = "auto",
         eigensolver: str | Eigensolver = "subspace",
@@ -78,10 +82,22 @@ class TikhonovSolver:
         self._noise, self._background = checks.choice(noise, "noise", NOISES), background
         if method == "lstrs" and noise != "white":
             raise ValueError(f"method='lstrs' cannot be combined with {noise=}")
+        if constraints is not None and method in ("krylov", "lstrs"):
+            raise ValueError(f"constraints need a decomposition, so they cannot have {method=}")
         nonnegative = nonnegative or noise == "poisson"
         self._prior, self._rtol, self._max_vectors = prior, rtol, checked_vectors(max_vectors)
         self._given = ModelArguments(
-            A, L, weights, bounds, nonnegative, real, checks.seed(seed), workers
+            A,
+            L,
+            weights,
+            bounds,
+            nonnegative,
+            real,
+            checks.seed(seed),
+            workers,
+            penalties=_listed(penalties, L),
+            baseline=baseline,
+            constraints=constraints,
         )
         shape: Any = getattr(A, "shape", ())
         if self._reused and len(shape) == 2 and shape[0] > 0:
@@ -99,6 +115,7 @@ class TikhonovSolver:
         prior: ArrayLike | Inherit | None = INHERIT,
         joint: bool = False,
         uncertainty: bool = False,
+        draws: int = 0,
         rtol: float | Inherit = INHERIT,
         max_products: int | None = None,
         max_iterations: int | None = None,
@@ -111,27 +128,40 @@ class TikhonovSolver:
         The result counts the products of this call alone.
         """
         _require_flags(joint=joint, uncertainty=uncertainty)
+        draws = checks.count(draws, "draws", at_least=0)
         limits = max_products, max_iterations, time_limit
         monitor = RunOptions(inherited(rtol, self._rtol), 0.0, *limits, callback, verbose).monitor()
         data = RightHandSides(self._given, b, inherited(prior, self._prior), monitor)
         if self._method == "lstrs" and (radius is None or data.box):
             raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
         count = 1 if joint else data.count
+        amounts = {"radius": radius, "noise_norm": noise_norm, "multiplier": multiplier}
+        given, several = None, len(self._given.penalties)
+        if several:
+            given = as_multipliers(several, count, rule, **amounts)
+            goal = (
+                as_goal(count, "reml")
+                if given is None
+                else Goal("multiplier", np.sign(given.max(0)))
+            )
+        else:
+            goal = as_goal(count, rule, **amounts)
         task = Task(
-            goal=as_goal(count, rule, radius=radius, noise_norm=noise_norm, multiplier=multiplier),
+            goal=goal,
             method=self._method,
             eigensolver=self._eigensolver,
             max_vectors=self._max_vectors,
             joint=bool(joint) and data.count > 1,
-            uncertainty=bool(uncertainty),
+            uncertainty=bool(uncertainty or draws),
+            draws=draws,
             gives_up=max_iterations is None and data.unknowns > ITERATIONS,
             reused=self._reused,
             noise=self._noise,
         )
         progress = Progress(monitor, data.count)
-        if task.noise != "white":
+        if task.noise != "white" or several:
             known = data.background(self._background)
-            answers = list(under_noise(data.blocks(), known, task, progress))
+            answers = list(in_rounds(data.blocks(), known, task, progress, given))
         else:
             if self._background is not None:
                 data.subtract(data.background(self._background))
@@ -146,6 +176,16 @@ class TikhonovSolver:
         for text in texts:
             warnings.warn(text, RegularisationWarning, stacklevel=2 if self._reused else 3)
         return result
+
+
+def _listed(penalties: Any, L: Any) -> tuple[Any, ...]:
+    if penalties is None:
+        return ()
+    if L is not None:
+        raise ValueError("give L or penalties, not both")
+    if not isinstance(penalties, list | tuple) or not penalties:
+        raise TypeError("penalties must be a list of matrices or operators; give a single one as L")
+    return tuple(penalties)
 
 
 def _require_flags(**flags: object) -> None:

@@ -89,10 +89,14 @@ class Regulariser(Method[Proposal, "TikhonovEvidence"]):
         task = self._task
         B = self._joined(data) if path.grows and task.goal.is_rule else None
         models = [block.model for block in self._blocks]
+        path.ignored = absorbed = sum(
+            block.model.absorbed * (len(block.columns) if task.joint else 1)
+            for block in self._blocks
+        )
         if task.goal.kind not in ("auto", "reml") or all(m.weights is None for m in models):
             return choose(path, task.goal, task.gives_up, B)
         suspects = self._joined(list(map(switched_off, models, data)))
-        path.ignored = suspects.sum(axis=0)
+        path.ignored = absorbed + suspects.sum(axis=0)
         choice = choose(path, task.goal, data=B)
         if (
             suspects.any()
@@ -139,10 +143,7 @@ class Regulariser(Method[Proposal, "TikhonovEvidence"]):
             latest = self._latest(path) if path else None
         if latest is None:
             mu = np.full(len(goal.values), math.inf)
-            D = [np.zeros((block.model.shape[1], len(block.columns))) for block in blocks]
-            D = [
-                np.clip(d, *b.room()) if b.model.box else d for b, d in zip(blocks, D, strict=True)
-            ]
+            D = [block.feasible() for block in blocks]
         else:
             mu, D = latest[0], self._split(latest[1])
         if goal.kind == "radius" and goal.values.min() < math.inf:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._core.blas import Matrix, Vector
+from .._core.box import Box
 from .._core.monitor import Interrupted
 from .._core.norms import column_norms
 from .._core.result import Iteration, Status, explained
 from .._core.run import Problem
 from .arguments import Block
 from .curves import Curves
-from .errors.variances import ErrorBars
+from .errors.bars import ErrorBars
 from .goal import Task
 from .proposal import Proposal, Regulariser
 from .result import Curve
@@ -22,7 +23,7 @@ from .rules.switched_off import switched_off
 from .rules.warnings import Findings, doubts
 from .systems.path import Samples
 from .systems.system import System
-from .verdict import TikhonovEvidence, verify
+from .verdict import Figures, TikhonovEvidence, verify
 
 _FAINT_WEIGHT, _FAINT_SHARE = 1e-6, 0.05  # so many data with such a weight mislead GCV
 
@@ -43,6 +44,9 @@ class Answer:
     method: str
     products: int
     history: tuple[Iteration, ...]
+    baseline: Matrix | None = None
+    box: Box | None = None
+    each: tuple[Matrix, Matrix] | None = None  # μ and the norm for each of several penalties
     errors: ErrorBars | None = None
     error_warnings: dict[int, str] = field(default_factory=dict)
     findings: list[dict[str, Any]] = field(default_factory=list)  # of a noise model
@@ -92,6 +96,8 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             method=record["method"],
             products=record["products"],
             history=record["history"],
+            baseline=coefficients(figures),
+            box=self._blocks[0].model.box,
         )
 
     def _whole(self, norms: Vector) -> Vector:
@@ -130,16 +136,15 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             return pooled(values, keepdims=True) if self._task.joint else values
 
         def variation() -> Vector:
-            return self._whole(
-                np.concatenate([column_norms(b.B - b.B.mean(axis=0)) for b in blocks])
-            )
+            data = (b.model.baseline.remove(b.B) if b.model.baseline else b.B for b in blocks)
+            return self._whole(np.concatenate([column_norms(B - B.mean(axis=0)) for B in data]))
 
         faint = kind in ("gcv", "robust_gcv") and any(
             switched_off(block.model, block.B, _FAINT_WEIGHT).mean() > _FAINT_SHARE
             for block in blocks
         )
         return Findings(
-            kind,
+            "reml" if self._task.estimated else kind,
             proposal.path,
             samples,
             proposal.choice.optimum,
@@ -157,6 +162,11 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             faint_weights=faint,
             overruled=asked if overruled else None,
         )
+
+
+def coefficients(figures: list[Figures]) -> Matrix | None:
+    """Those of the baseline."""
+    return None if figures[0].baseline is None else np.hstack([f.baseline for f in figures])
 
 
 def _success(kind: str, mu: float) -> Status:

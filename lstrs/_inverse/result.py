@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._core.blas import Mask, Vector
+from .._core.blas import Mask, Matrix, Vector
 from .._core.result import Result
 from .goal import RULE_NAMES
 
@@ -84,6 +84,9 @@ class TikhonovResult(Result):
     part), relative to that at the prior. `success` and `certified` say that x is the solution for
     its μ. Neither says that a rule has chosen μ well: see `warnings` for that.
 
+    With `penalties`, `multiplier`, `damping` and `x_norm` have a row for each, and there is no
+    `curve`.
+
     Attributes
     ----------
     damping : float
@@ -116,6 +119,12 @@ class TikhonovResult(Result):
         Of the noise in neighbouring data, under ``noise="correlated"``.
     outliers : ndarray of bool or None
         Which entries of b were left out, under ``noise="outliers"``.
+    baseline, baseline_errors : ndarray or None
+        The coefficients of the columns of `baseline`, and their standard errors.
+    draws : ndarray or None
+        Plausible solutions as columns, (n, draws); for k right-hand sides, (n, draws, k).
+    bounds : (lower, upper) or None
+        Those of x, to which the plots cut their bands.
     """
 
     rule: str
@@ -129,6 +138,10 @@ class TikhonovResult(Result):
     noise: str = "white"
     correlation: float | None = None
     outliers: Mask | None = None
+    baseline: Vector | None = None
+    baseline_errors: Vector | None = None
+    draws: Matrix | None = None
+    bounds: tuple[Vector, ...] | None = None
 
     @property
     def damping(self) -> float:

@@ -3,27 +3,35 @@
 import math
 from collections.abc import Iterator
 from copy import copy
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.blas import Vector
-from .._core.monitor import Monitor
+from .._core.blas import Matrix, Vector
+from .._core.monitor import Interrupted, Monitor
 from .._core.result import Status
 from .._core.run import run
 from .arguments import Block
-from .errors.variances import ErrorBars, error_bars
-from .goal import Task
+from .errors.bars import ErrorBars, Solutions, error_bars
+from .goal import Goal, Task
 from .plan import CHECK, Stage, plan
 from .proposal import Regulariser
 from .report import Answer, TikhonovProblem
-from .systems.system import System, Unsuitable
+from .systems.system import Unsuitable
 
 ITERATIONS = 5000
 """For each right-hand side, unless the user has set a limit."""
 
 _WIDEST, _ENTRIES = 512, 2**22  # of a block: products run at full speed, and its memory is small
 _LISTED = 10  # right-hand sides whose iterations are worth printing
+_DRAWN = 1e-4  # the error allowed in a draw
+
+
+class NoiseLevel(NamedTuple):
+    """It comes from `misfit`, but is no less than `least`."""
+
+    misfit: Vector
+    least: float = 0.0
 
 
 class Progress:
@@ -97,21 +105,52 @@ def _answer(blocks: list[Block], task: Task, stages: list[Stage], progress: Prog
     # Products are held back to check the later columns.
     with monitor.reserve(CHECK * (progress.count - progress.done - count)):
         answer: Answer = run("tikhonov", TikhonovProblem(blocks, task, method), method)
+        answer.systems = method.systems
         if task.uncertainty:
-            add_errors(answer, method.systems, answer.misfit)
-    answer.systems = method.systems
+            add_errors(answer, blocks, task, progress, NoiseLevel(answer.misfit))
     answer.products += monitor.account()[0]
     return answer
 
 
-def add_errors(answer: Answer, systems: list[System], misfit: Vector, least: float = 0.0) -> None:
-    """The noise level comes from `misfit`, but is no less than `least`."""
-    bars, first, statuses = [], 0, iter(answer.statuses)
-    for i, X in enumerate(answer.X):
+def solve_aside(blocks: list[Block], task: Task, rtol: float, progress: Progress) -> list[Answer]:
+    """For a round of an outer loop, or for draws. Their answers are not the user's."""
+    monitor, count = progress.monitor, sum(len(block.columns) for block in blocks)
+    inner, asked = progress.within(count), monitor.rtol
+    inner.begin(count)
+    monitor.check_limits()
+    blocks = [block._replace(columns=np.arange(len(block.columns))) for block in blocks]
+    monitor.rtol = max(rtol, asked)
+    try:
+        return list(regularise(iter(blocks), task, inner, keeps_systems=True))
+    finally:
+        monitor.rtol = asked
+
+
+def require_success(answers: list[Answer]) -> None:
+    for status in (status for answer in answers for status in answer.statuses):
+        if not status.success:
+            raise Interrupted(status)
+
+
+def add_errors(
+    answer: Answer, blocks: list[Block], task: Task, progress: Progress, noise: NoiseLevel
+) -> None:
+    """By the answer's own systems."""
+
+    def solve(block: Block, mu: float) -> Matrix:
+        goal = Goal("multiplier", np.full(len(block.columns), mu))
+        again = task._replace(goal=goal, joint=False, uncertainty=False, estimated=False)
+        answers = solve_aside([block], again, _DRAWN, progress)
+        answer.products += sum(part.products for part in answers)
+        require_success(answers)
+        return np.hstack([X for part in answers for X in part.X])
+
+    bars, first, solved = [], 0, np.array([status.success for status in answer.statuses])
+    for i, (block, X) in enumerate(zip(blocks, answer.X, strict=True)):
         own = slice(first, first + X.shape[1])
-        solved = [status.success for status in islice(statuses, X.shape[1])]
-        system = systems[i] if any(solved) else None
-        errors, reasons = error_bars(system, X, answer.multiplier[own], misfit[own], solved, least)
+        system = answer.systems[i] if solved[own].any() else None
+        found = Solutions(X, answer.multiplier[own], noise.misfit[own], solved[own], noise.least)
+        errors, reasons = error_bars(block, system, found, task.draws, solve)
         answer.error_warnings |= {first + j: reason for j, reason in reasons.items()}
         bars.append(errors)
         first = own.stop

@@ -1,7 +1,9 @@
 """The public entry to regularisation. docs/architecture.md follows one call from here."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint
 
 from .._core.monitor import Callback
 from .._core.options import RESOURCES, documented
@@ -21,15 +23,19 @@ def tikhonov(
     multiplier: ArrayLike | None = None,
     rule: str | None = None,
     L: OperatorLike | None = None,
+    penalties: Sequence[OperatorLike] | None = None,
     prior: ArrayLike | None = None,
     weights: OperatorLike | None = None,
     noise: str = "white",
     background: ArrayLike | None = None,
+    baseline: ArrayLike | None = None,
     nonnegative: bool = False,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | Bounds | None = None,
+    constraints: LinearConstraint | Sequence[LinearConstraint] | None = None,
     real: bool = False,
     joint: bool = False,
     uncertainty: bool = False,
+    draws: int = 0,
     method: str = "auto",
     eigensolver: str | Eigensolver = "subspace",
     rtol: float = 1e-6,
@@ -67,6 +73,9 @@ def tikhonov(
         in x, and "reml" the greatest restricted likelihood.
     L : matrix, linear operator or pair of functions, optional
         Of any height and rank; the identity by default. See `difference_matrix`.
+    penalties : list of matrices or operators, optional
+        In place of L, for the sum of μⱼ‖Lⱼ(x − prior)‖². `multiplier` then has an entry for each,
+        or REML chooses them all. The other rules, `radius` and `noise_norm` are refused.
     prior : array_like or float, optional
         What x is drawn towards; zero by default.
     weights : number, vector, matrix or linear operator, optional
@@ -78,17 +87,25 @@ def tikhonov(
         be a vector, and only "correlated" takes a `radius` or a `noise_norm`.
     background : float or array_like, optional
         What is known to be added to Ax, such as a dark rate: a number, a vector, or like b.
+    baseline : array_like, (m,) or (m, q), optional
+        Columns that are fitted beside A with no penalty and no bounds, such as an offset and a
+        slope. Their coefficients are in ``result.baseline``, and are complex if x is.
     nonnegative : bool
         Also demand x ≥ 0.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Demand lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite.
+    constraints : scipy.optimize.LinearConstraint or list of them, optional
+        Such as that x is monotone or sums to one. For up to 2000 unknowns.
     real : bool
-        Demand a real x for complex data. Bounds imply it.
+        Demand a real x for complex data. Bounds and constraints imply it.
     joint : bool
         Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
     uncertainty : bool
         Also find error bars: see `TikhonovResult`. They are exact after a decomposition, and up
         to 2500 unknowns. Otherwise they take 128 rough solves, and are right to about 10 %.
+    draws : int
+        Also find so many plausible solutions, each within the bounds and constraints. It implies
+        `uncertainty`, and under bounds or constraints the standard errors come from them.
     method : {"auto", "svd", "krylov", "lstrs"}
         "auto" decomposes a small matrix, factors narrow bands, transforms a `convolution`, and
         otherwise iterates. "svd" asks for a decomposition and "krylov" for an iteration, also
@@ -139,12 +156,15 @@ def tikhonov(
     solver = _OneCall(
         A,
         L=L,
+        penalties=penalties,
         prior=prior,
         weights=weights,
         noise=noise,
         background=background,
+        baseline=baseline,
         nonnegative=nonnegative,
         bounds=bounds,
+        constraints=constraints,
         real=real,
         method=method,
         eigensolver=eigensolver,
@@ -161,6 +181,7 @@ def tikhonov(
         rule=rule,
         joint=joint,
         uncertainty=uncertainty,
+        draws=draws,
         max_products=max_products,
         max_iterations=max_iterations,
         time_limit=time_limit,

@@ -7,7 +7,7 @@ it is tested apart.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from .systems.system import System
 
 _MISS = 1e-4  # by how much, relatively, a radius or a noise norm may be missed
 _LOST = 1e-3  # of rtol: the gradient that a basis leaves by its loss of orthogonality
+_VIOLATED = 1e-9  # by how much, relatively, a linear constraint may be missed
 _LEEWAY = 10  # over rtol and rounding, which a method only estimates
 
 
@@ -45,6 +46,7 @@ class Figures:
     correlation: Any = 0.0  # of each residual with the next
     spikes: Any = 0
     like_counts: Any = False
+    baseline: Any = None  # its coefficients
 
 
 @dataclass(kw_only=True)
@@ -64,11 +66,13 @@ def verify(
 ) -> TikhonovEvidence:
     goal, mu, solved = task.goal, proposal.choice.multipliers, proposal.status.success
     slopes = proposal.path.slopes() if proposal.path and solved else None
-    figures = []
+    figures, by_rule = [], goal.is_rule or task.estimated
     for i, (block, X) in enumerate(zip(blocks, proposal.X, strict=True)):
         start = proposal.unexplained[i] if proposal.unexplained else None
         claim = Assertion(X, np.resize(mu, X.shape[1]), start, slopes)
-        figures.append(measure(block, systems[i] if solved else None, claim, goal.is_rule))
+        figures.append(measure(block, systems[i] if solved else None, claim, by_rule))
+        if block.model.constraints:
+            figures[-1].excess = np.where(_infeasible(block, X), math.inf, figures[-1].excess)
 
     def whole(parts: list[Any], combine: Any = np.hypot) -> Vector:
         each = np.concatenate(
@@ -100,6 +104,11 @@ def verify(
         excess=excess,
         beyond=beyond,
     )
+
+
+def _infeasible(block: Block, X: Matrix) -> list[bool]:
+    D = X if block.prior is None else X - block.prior
+    return [bool(block.polytope(j).violated(d, _VIOLATED).any()) for j, d in enumerate(D.T)]
 
 
 class Assertion(NamedTuple):
@@ -139,13 +148,19 @@ def measure(
     D = X if block.prior is None else X - block.prior
     size, unknown = model.seminorms(D), np.full(len(mu), math.nan)
     finite, units = mu < math.inf, None
+    figures = Figures(X, size, unknown, unknown, unknown)
+    if model.extra is not None:
+        figures.baseline = np.full((model.extra.shape[1], len(mu)), math.nan)
     try:
-        R = model.fit(X)
+        R = model.bare.fit(X)
         fitted = column_norms(R)
         np.subtract(block.B, R, out=R)
+        if model.baseline:
+            figures.baseline, R = model.baseline.coefficients(R), model.baseline.remove(R)
         misfit = column_norms(R)
         if not finite.any() and (system is None or model.L is None):
-            return Figures(X, size, misfit, unknown if system is None else 0 * misfit, 0 * misfit)
+            kkt = unknown if system is None else 0 * misfit
+            return replace(figures, misfit=misfit, kkt=kkt, excess=0 * misfit)
         start = block.unexplained() if start is None else start
         if model.box and system:
             first, units = model.back(start), model.units(np.where(finite, mu, 0.0))
@@ -154,7 +169,7 @@ def measure(
             slope = column_norms(model.back(start))
         pull = model.back(R)
     except Interrupted:
-        return Figures(X, size, unknown, unknown, unknown)
+        return figures
     data, unexplained, length = column_norms(block.B), column_norms(start), column_norms(X)
     gains = _ratio(column_norms(pull), misfit), _ratio(slope, unexplained), _ratio(fitted, length)
     extent = length if block.prior is None else column_norms(D)
@@ -162,17 +177,17 @@ def measure(
     terms = Terms(D, pull, mu, np.max(gains, axis=0), slope, data, misfit, size, extent, reach)
     rtol = model.monitor.rtol
     blur = ROUNDING * (data + unexplained), max(rtol, ROUNDING) * model.L_norm * length
-    figures = Figures(X, size, misfit, unknown, np.zeros(len(mu)), blur)
+    figures = replace(figures, misfit=misfit, excess=np.zeros(len(mu)), blur=blur)
     if by_rule and (noisy := misfit > 1e3 * blur[0]).any():
         found = cycles(R, block.B, model.channels)
         figures.cycles = {j: cycle for j, cycle in found.items() if noisy[j]}
         figures.correlation = noisy * correlations(R, model.channels)
-        if model.unweighted is None:  # no noise model is at work
+        if model.source.unweighted is None:  # no noise model is at work
             unweighted = model.channels == 1 and (model.W is None or _only_drops(model))
             signs = spikes_or_counts(R, block.B, model.channels, unweighted)
             figures.spikes, figures.like_counts = noisy * signs[0], noisy & signs[1]
     del R
-    descent, free = _descent(model, X, terms)
+    descent, free = _descent(block, X, terms)
     gradient = column_norms(descent)
     kkt = _ratio(gradient, np.where(slope, slope, 1.0))
     figures.kkt = np.where(finite, kkt, 0.0 if system else math.nan)
@@ -202,13 +217,21 @@ def _only_drops(model: LinearModel) -> bool:
     return model.weights is not None and bool(np.isin(model.weights, [0, 1]).all())
 
 
-def _descent(model: LinearModel, X: Matrix, terms: Terms) -> tuple[Matrix, Any]:
+def _descent(block: Block, X: Matrix, terms: Terms) -> tuple[Matrix, Any]:
     """Minus the gradient, but 0 where a bound stops it; and the unknowns at no bound, or None."""
+    model = block.model
     descent = model.stiffness(terms.D)
     descent *= -terms.weight
     descent += terms.pull
     if not model.box:
         return descent, None
+    if model.constraints:
+        free = np.empty(X.shape, bool)
+        for j, d in enumerate(terms.D.T):
+            polytope = block.polytope(j)
+            descent[:, j] = polytope.inwards(d, descent[:, j])[0]
+            free[:, j] = ~polytope.touched(polytope.active(d))
+        return descent, free
     lower, upper = (side[:, None] for side in model.box)
     descent *= np.where(descent > 0, upper > X, lower < X)
     return descent, (lower < X) & (upper > X)

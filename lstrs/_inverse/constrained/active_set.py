@@ -87,19 +87,25 @@ class ActiveSetPath(BoundedPath):
             box = Box(*(side * sizes for side in self.box(j)))
             start = self.D[:, j] * sizes if self._started else None
             self.D[:, j] = solve_box(K, rhs.copy(), box, start, self.model.monitor) / sizes
+        return self.reduced_residuals(columns)
+
+    def reduced_residuals(self, columns: Any) -> Matrix:
         R = self._C[:, columns] - self._A @ self.D[:, columns]
         return np.vstack([R, self._outside[columns]])
 
-    def _face(self, mu: float, free: Mask) -> tuple[Matrix, Matrix]:
-        return face_factors(self._A[:, free], self.system.L[:, free], mu)
+    def factors(self, mu: float, face: Mask) -> tuple[Matrix, Matrix]:
+        """Those of `face_factors`, with a row of the root for every unknown."""
+        top, within = face_factors(self._A[:, face], self.system.L[:, face], mu)
+        root = np.zeros((len(face), within.shape[1]))
+        root[face] = within
+        return top, root
 
     def face_traces(self, mu: float, free: Mask) -> tuple[float, float]:
-        return exact_traces(self.rows, self._face(mu, free)[0])
+        return exact_traces(self.rows, self.factors(mu, free)[0])
 
     def face_solution(self, mu: float, free: Mask, data: Vector) -> Vector:
-        (top, root), x = self._face(mu, free), np.zeros(len(free))
-        x[free] = root @ (data[:-1] @ top)
-        return x
+        top, root = self.factors(mu, free)
+        return root @ (data[:-1] @ top)
 
     def residuals(self, mu: Vector) -> Matrix:
         return self.B - self.system.A.expand(self._A @ self.estimates(mu))

@@ -1,16 +1,15 @@
 """Bounds on a long series, exactly.
 
-An active set would take a round for each step that a point of contact moves. So where the last
-face does not serve, an interior-point method finds the new one in a few dozen factorisations
-(Mehrotra).
+Where a few exchanges from the last face do not serve, an interior-point method finds the new one.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._core.blas import EPS, Mask, Matrix, Vector
 from ..._core.box import Box
@@ -21,10 +20,11 @@ from ..systems.band import BandSystem, traces_from
 from ..systems.band_factors import AugmentedFactor, Band
 from ..systems.path import SolutionPath
 from ..systems.system import Unsuitable
+from .interior import iterates
 from .path import BoundedPath, BoundedSystem
 
 _RESOLVED = 1e-9  # the least relative μ at which AᵀA keeps enough digits
-_EXCHANGES, _BARRIERS = 3, 60  # the most faces tried from one guess, and interior-point steps
+_EXCHANGES = 3  # the most faces tried from one guess
 _CLOSE = 1e-9  # the fall in the duality gap from which the face is worth a guess
 _STEP = 0.1  # in ln μ, for the derivatives of the determinant
 
@@ -119,31 +119,23 @@ class FaceSearch:
         return None
 
     def _guesses(self, x: Vector) -> Iterator[Mask]:
-        """Ever better faces, from the slacks s and multipliers z of a predictor-corrector."""
+        """Ever better faces."""
         present = np.isfinite(self._box) & ~self._fixed
-        (side, at), n, stiff = np.nonzero(present), len(x), self._band.of_A
-        sign, bound = 1.0 - 2 * side, np.array(self._box)[present]
-        held = np.where(self._fixed, np.inf, 0.0)
+        (side, at), n = np.nonzero(present), len(x)
+        sign, held = 1.0 - 2 * side, np.where(self._fixed, np.inf, 0.0)
+        G = sp.csr_array((sign, at, np.arange(len(at) + 1)), shape=(len(at), n))
+        h = sign * np.array(self._box)[present]
         x = x + self._step(self._factor(held), x)[0]
-        if not (violation := np.max(sign * (bound - x[at]), initial=0.0)):
+        if not (violation := np.max(h - G @ x, initial=0.0)):
             yield np.zeros_like(present)
             return
-        s = np.maximum(sign * (x[at] - bound), violation)
-        z = stiff * violation * (violation / s)
-        first = s @ z
-        for _ in range(_BARRIERS):
-            factor, gap = self._factor(np.bincount(at, z / s, n) + held), s @ z
-            excess, aim = sign * (x[at] - bound) - s, np.zeros(len(s))
-            for _ in range(2):  # the predictor sets the aim of the corrector
-                force = np.bincount(at, sign * (aim - z * excess) / s, n)
-                dx = self._step(factor, x, force)[0]
-                ds = sign * dx[at] + excess
-                dz = (aim - z * ds) / s - z
-                length = 1 / max(1.0, np.max(-ds / s) / 0.99, np.max(-dz / z) / 0.99)
-                left = (s + length * ds) @ (z + length * dz)
-                aim = (left / gap) ** 3 * gap / len(s) - length * ds * dz
-            x, s, z = x + length * dx, s + length * ds, z + length * dz
-            if left < _CLOSE * first:
+
+        def newton(weights: Vector) -> Callable[[Vector, Vector], Vector]:
+            factor = self._factor(np.bincount(at, weights, n) + held)
+            return lambda x, force: self._step(factor, x, force)[0]
+
+        for _, active, gap in iterates(newton, G, h, x, violation, self._band.of_A):
+            if gap < _CLOSE:
                 sides = np.zeros_like(present)
-                sides[present] = dz / z > ds / s  # of each pair, the one that vanishes falls faster
+                sides[present] = active
                 yield sides & ~(sides[::-1] & [[False], [True]])

@@ -55,6 +55,14 @@ class BoundedPath(SteppedPath):
     def box(self, column: int) -> Box:
         return Box(self._room[0][:, column], self._room[1][:, column])
 
+    def face(self, column: int, d: Vector) -> Mask:
+        """The unknowns that are free at this solution."""
+        return self.box(column).interior(d)
+
+    def held(self, face: Mask) -> int:
+        """The most directions of the null space of L that it takes away."""
+        return int(np.count_nonzero(~face))
+
     def each(self, columns: Any) -> list[int]:
         return list(np.arange(self.count)[columns].tolist())
 
@@ -84,15 +92,15 @@ class BoundedPath(SteppedPath):
 
     def traces(self, mu: float) -> tuple[Any, ...]:
         point = self.point(mu)
-        free = (self._room[0] < point.D) & (self._room[1] > point.D)
-        spare, squares = np.array([self.face_traces(mu, face) for face in free.T]).T
+        faces = [self.face(j, d) for j, d in enumerate(point.D.T)]
+        spare, squares = np.array([self.face_traces(mu, face) for face in faces]).T
         # A datum that a bound fits exactly, such as a count of zero, says nothing of the noise.
         exact = np.count_nonzero(point.R[: self.rows] == 0, axis=0) * (len(point.R) >= self.rows)
-        null = np.maximum(self.nullity - np.count_nonzero(~free, axis=0), 0)
+        null = np.maximum(self.nullity - np.array(list(map(self.held, faces))), 0)
         return np.maximum(spare - exact, 0.0), squares, null, exact
 
     def tangent(self, mu: float, point: Solved) -> Matrix:
-        faces = (self.box(j).interior(d) for j, d in enumerate(point.D.T))
+        faces = (self.face(j, d) for j, d in enumerate(point.D.T))
         pairs = zip(faces, point.R.T, strict=True)
         return np.column_stack([self.face_solution(mu, free, r) for free, r in pairs])
 

@@ -144,9 +144,11 @@ def within_radius(block: Block, D: Matrix, radii: Vector) -> Matrix:
     Under bounds they move towards the feasible point of least penalty, which may lie outside too.
     """
     model, D = block.model, np.array(D, order="F")
-    for j in np.flatnonzero((sizes := model.seminorms(D)) > radii):
+    for j in np.flatnonzero((sizes := model.seminorms(D)) > radii).tolist():
         inside = np.zeros(len(D))
-        if model.box:
+        if model.constraints:
+            inside = block.polytope(j).point
+        elif model.box:
             box = Box(*(side[:, j] for side in block.room()))
             inside = np.clip(inside, *box)
             with suppress(Interrupted):

@@ -16,6 +16,7 @@ from ..._core.operators import Operator
 _SMALL, _MEDIUM = 400, 2000  # orders up to which an SVD of L is the first resort, and the last
 _WIDEST_FRONT = 1200  # the bandwidth of LᵀL up to which a sparse LU takes a few seconds
 BAND = 8  # the half-width of a narrow band, and the largest null space sought for one
+_SYMMETRIC = {"SymmetricMode": True}
 
 
 class Inverses(NamedTuple):
@@ -56,16 +57,26 @@ def factorise(L: Operator, rng: np.random.Generator, insist: bool) -> Factor | N
 
 def factorise_sparse(L: Any, rng: np.random.Generator) -> Factor | None:
     """For any sparse L whose factors stay sparse, such as the differences of a section."""
-    n, pattern = L.shape[1], sp.csr_array(abs(L).T @ abs(L))
-    places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    rows, columns = pattern.nonzero()
-    if abs(places[rows] - places[columns]).max() > _WIDEST_FRONT:
+    n = L.shape[1]
+    if not fills_little(sp.csr_array(abs(L).T @ abs(L))):
         return None
     scattered = rng.permutation(n)  # points in a row would not fix a plane
     for count in range(max(n - L.shape[0], 0), BAND + 1):
         if factor := _by_pinning(L, scattered[:count], _by_normal_equations, rng):
             return factor
     return None
+
+
+def fills_little(K: Any) -> bool:
+    """Whether the factors of a sparse symmetric matrix will take no more than a few seconds."""
+    places = np.argsort(reverse_cuthill_mckee(K, symmetric_mode=True))
+    rows, columns = K.nonzero()
+    return bool(abs(places[rows] - places[columns]).max(initial=0) <= _WIDEST_FRONT)
+
+
+def symmetric_lu(K: Any) -> Any:
+    """SuperLU's factors of a positive definite matrix, with no pivoting to add fill."""
+    return scipy.sparse.linalg.splu(sp.csc_array(K), "MMD_AT_PLUS_A", 0.0, options=_SYMMETRIC)
 
 
 def _by_svd(L: Operator, insist: bool) -> Factor | None:
@@ -162,14 +173,13 @@ def _left_inverse(M: Any) -> Inverses:
 
 def _by_normal_equations(M: Any) -> Inverses:
     """With far less fill, for an M whose condition can bear to be squared."""
-    options = {"SymmetricMode": True}
-    lu = scipy.sparse.linalg.splu(sp.csc_array(M.T @ M), "MMD_AT_PLUS_A", 0.0, options=options)
+    lu = symmetric_lu(M.T @ M)
     if (pivots := lu.U.diagonal()).min() <= 0 or (lu.perm_r != lu.perm_c).any():
         raise RuntimeError("singular")
     # Cholesky's factor is `upper` with its columns in the order of the unknowns. SuperLU leaves a
     # triangle as it is, and solves with it column by column, which wakes no threads.
     upper = sp.csc_array(sp.diags_array(pivots**-0.5) @ lu.U)
-    triangle = scipy.sparse.linalg.splu(upper, "NATURAL", 0.0, relax=1, options=options)
+    triangle = scipy.sparse.linalg.splu(upper, "NATURAL", 0.0, relax=1, options=_SYMMETRIC)
     places, order = lu.perm_c, np.argsort(lu.perm_c)
     return Inverses(
         lambda y: lu.solve(M.T @ y),

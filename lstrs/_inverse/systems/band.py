@@ -19,7 +19,8 @@ from ..goal import Task
 from ..model import LinearModel, kept, measured, trends
 from ..penalties.factor import BAND, recover_band
 from ..penalties.standard_form import narrow_penalty
-from .band_factors import HIGHEST, LOWEST, WIDEST, Band, BandFactor
+from .band_factors import HIGHEST, LOWEST, WIDEST, Band
+from .bordered import BorderedFactor, Factor, with_baseline
 from .path import STRIDE, Need, Samples, SolutionPath, distinct
 from .stepped import Solved, SteppedPath
 from .system import System, Unsuitable
@@ -83,21 +84,32 @@ def _is_regular(band: Band, model: LinearModel) -> bool:
 
 
 class BandSystem(System):
-    name = "banded"
+    name, span = "banded", (10 * LOWEST, 1e20)
 
     def __init__(self, model: LinearModel, task: Task) -> None:
         super().__init__(model, task)
-        if (band := find_band(model)) is None:
+        if (band := find_band(model.bare)) is None:
             raise Unsuitable
-        self.band = band
+        self.band, self.logarithms = band, {} if model.baseline else band.logarithms
+        self._latest: tuple[float, Factor] | None = None
+        if model.baseline:
+            mu = HIGHEST * band.scale
+            if BorderedFactor(band.factor(mu), model, mu).least < _FAINTEST:
+                raise Unsuitable  # a trend that L leaves free can imitate it
 
     @classmethod
     def takes_blocks(cls, task: Task) -> bool:
         return task.goal.kind not in _SHARP
 
-    def factor(self, mu: float) -> BandFactor:
+    def factor(self, mu: float) -> Factor:
         self.model.monitor.check_time()
-        return self.band.factor(mu)
+        if not self.model.baseline:
+            return self.band.factor(mu)
+        if self._latest is None or self._latest[0] != mu:
+            finite = min(mu, HIGHEST * self.band.scale)
+            self._latest = mu, with_baseline(self.band.factor(mu), self.model, finite)
+            self.logarithms[mu] = self._latest[1].logarithm
+        return self._latest[1]
 
     def path(self, block: Block, B: Matrix) -> SolutionPath:
         return BandPath(self, B)
@@ -110,7 +122,7 @@ class BandSystem(System):
         return step
 
     def least_eigenvalue(self, mu: Vector) -> Vector:
-        return np.full(len(mu), self.band.least_gain)
+        return np.full(len(mu), 0.0 if self.model.baseline else self.band.least_gain)
 
     def inverse(self, mu: float) -> Product:
         factor = self.factor(mu)
@@ -129,7 +141,7 @@ class BandPath(SteppedPath):
 
     def __init__(self, system: BandSystem, B: Matrix) -> None:
         super().__init__(system, B, system.band.scale)
-        model, self._logarithms = system.model, system.band.logarithms
+        model, self._logarithms = system.model, system.logarithms
         self._origin: Any = 0.0
         self.smooth = system.task.goal.kind in _SHARP
         self._null = max(model.shape[1] - system.band.L.shape[0], trends(model).shape[1])

@@ -11,7 +11,7 @@ Unlike AᵀA + μLᵀL, it keeps its accuracy at the vast μ that a smooth trend
 import math
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,19 +22,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..._core.blas import Matrix, Vector, norm, scatter
 from ..._core.memory import total_memory
 from ..model import squared, typical
+from .bordered import Factor
 from .system import Unsuitable
 
 WIDEST = 40  # half-width of the augmented matrix, beyond which iterating is quicker
 LOWEST, HIGHEST = 1e-10, 1e30  # over the scale: the μ that AᵀA can resolve, and one for infinity
 _CONDITION = 1e8  # up to which Cholesky's factors serve
 _ACCURATE = 1e-11  # their error on a rough vector, which shows that where no bound does
-
-
-class BandFactor(Protocol):
-    logarithm: float  # of det K, up to a constant
-
-    def solve(self, G: Matrix, aim: Matrix | None = None) -> tuple[Matrix, Matrix]:
-        """X = K⁻¹(G + μLᵀ·aim), and LX − aim."""
 
 
 class Augmented(NamedTuple):
@@ -66,7 +60,7 @@ class Band:
         self._stiffest = float(sizes.max() * np.bincount(L.indices, abs(L.data)).max())
         self.scale = squared(math.sqrt(self.of_A) / self.of_L)
         self.logarithms: dict[float, float] = {}
-        self._latest: tuple[float, BandFactor | None] = math.nan, None
+        self._latest: tuple[float, Factor | None] = math.nan, None
 
     @property
     def fits(self) -> bool:
@@ -77,7 +71,7 @@ class Band:
             return False
         return bool(80 * (3 * width + 1) * sum(self.L.shape) <= total_memory())
 
-    def factor(self, mu: float) -> BandFactor:
+    def factor(self, mu: float) -> Factor:
         """The latest is kept."""
         latest, factor = self._latest
         if factor is None or latest != mu:

@@ -13,7 +13,7 @@ from ..._core.decomposition import COPIES
 from ..._core.memory import require_memory
 from ..._core.norms import column_norms
 from ..._core.operators.lazy import LazyQR
-from ..model import LinearModel, by_columns, kept
+from ..model import LinearModel, by_columns, kept, kept_with_data
 
 TALL = 2
 """Rows for each column, beyond which reducing a matrix saves work."""
@@ -30,6 +30,8 @@ class Reduction(NamedTuple):
 def dense(model: LinearModel) -> Matrix:
     """The weighted A, which may be the user's own array. An operator takes min(m, n) products."""
     (m, n), A, monitor = model.shape, model.A, model.monitor
+    if model.baseline:
+        return model.baseline.remove(dense(model.bare))
     if isinstance(model.matrix, np.ndarray):
         return model.matrix
     require_memory(8.0 * COPIES * m * n, f"method='svd' on a {m} x {n} A", "use method='krylov'")
@@ -54,7 +56,7 @@ def dense(model: LinearModel) -> Matrix:
 shared_entries = kept(dense)
 
 
-@kept
+@kept_with_data
 def reduced(model: LinearModel) -> Reduction:
     (m, n), weighed = model.shape, model.W is None or model.weights is not None
     if m <= TALL * n:

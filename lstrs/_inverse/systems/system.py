@@ -40,6 +40,9 @@ class System(ABC):
     bounds_error = True
     """Whether it stops on the error in x, and not on the gradient."""
 
+    span = 1e-16, 1e16
+    """The μ‖L‖²/‖A‖² at which it solves accurately."""
+
     patience = math.inf
     """The products after which an iteration gives way to the next system."""
 

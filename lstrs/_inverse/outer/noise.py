@@ -29,6 +29,8 @@ class Round(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """Below x, each column of X goes on with the coefficients of any baseline."""
+
     X: Matrix
     multiplier: float
 
@@ -38,7 +40,7 @@ Rounds = Generator[Round | None, Solution, None]
 
 
 class NoiseModel(ABC):
-    """`x` is the best so far. `b` and `weights` have an entry for each datum that is no gap."""
+    """`x` is the best so far, as in `Solution`. `b` and `weights` leave out the gaps."""
 
     name: str
 
@@ -64,8 +66,8 @@ class NoiseModel(ABC):
         self.weights, self.background = weights[self.rows], background[self.rows]
         data = block.B if model.W is None else model.W.matrix.T @ block.B
         self.b = data[self.rows, 0] / self.weights / self.weights
-        self.plain = replace(model, W=None, memo=model.memo.get("unweighted", Memo))
-        self.rtol, self.x = model.monitor.rtol, block.nearest()[:, 0]
+        self.plain = replace(model, W=None, extra=None, memo=model.memo.get("unweighted", Memo))
+        self.rtol, self.x = model.monitor.rtol, first_point(block)
         self.start: Matrix | None = None  # the latest solution, whose bounds the next may share
 
     @abstractmethod
@@ -90,8 +92,18 @@ class NoiseModel(ABC):
         """Consider the point of a round that was cut short."""
         self.x = x
 
+    def clipped(self, x: Vector) -> Vector:
+        n, box = self.plain.shape[1], self.plain.box
+        return np.append(np.clip(x[:n], *box), x[n:]) if box else x
+
     def fitted(self, x: Vector) -> Vector:
-        return self.plain.fit(x[:, None])[self.rows, 0] + self.background
+        return self.images(x[:, None])[:, 0] + self.background
+
+    def images(self, X: Matrix) -> Matrix:
+        """Ax and the baseline, without weights."""
+        n, extra = self.plain.shape[1], self.block.model.extra
+        images = self.plain.fit(X[:n])
+        return (images if extra is None else images + extra @ X[n:])[self.rows]
 
     def weighted(self, factors: Any, data: Vector) -> Block:
         """With the user's weights times these factors, or a sparse matrix of them."""
@@ -103,8 +115,32 @@ class NoiseModel(ABC):
             W = sp.csr_array(entries, shape=(len(used), len(factors)))
         B = W @ (data - self.background)[:, None]
         W = sp.csr_array((W.data, self.rows[W.indices], W.indptr), (W.shape[0], self.length))
-        model = replace(self.plain, W=as_operator(W, "weights"), unweighted=self.plain, memo=Memo())
-        return self.block._replace(model=model, B=B, start=self.start)
+        model = replace(
+            self.block.model, W=as_operator(W, "weights"), unweighted=self.plain, memo=Memo()
+        )
+        start = None if self.start is None else self.start[: model.shape[1]]
+        return self.block._replace(model=model, B=B, start=start)
+
+
+class White(NoiseModel):
+    """One round, for a loop that has something else to update. The weights may be a matrix."""
+
+    name = "white"
+
+    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
+        self.block = block._replace(B=block.B - block.model.weigh(background[:, None]))
+        self.goal, self.rtol, self.x = goal, block.model.monitor.rtol, first_point(block)
+
+    def rounds(self) -> Rounds:
+        self.x = (yield Round(self.block, self.rtol, chooses=True)).X[:, 0]
+
+    def stated(self) -> Block:
+        return self.block
+
+
+def first_point(block: Block) -> Vector:
+    extra = block.model.extra
+    return np.append(block.nearest(), np.zeros(0 if extra is None else extra.shape[1]))
 
 
 def has_settled(now: float, before: float, within: float) -> bool:

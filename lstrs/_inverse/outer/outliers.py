@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.blas import ROUNDING, Mask, Vector
 from ..arguments import Block
-from .model import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
+from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
 
 _CAP, _CUT = 2.0, 3.5  # in standard deviations. Gaussian noise passes the second once in 2000
 _MEDIANS = 0.6745, 0.8326  # of the size of a real and of a complex datum of unit variance

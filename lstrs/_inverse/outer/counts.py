@@ -14,8 +14,10 @@ from scipy.special import kl_div
 
 from ..._core.blas import ROUNDING, Vector, dot, norm
 from ..arguments import Block
+from ..baseline import Baseline
+from ..constrained.primal import solve_polytope
 from ..goal import Goal
-from .model import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
+from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
 
 _CHOICES, _SETTLED = 4, 1.25  # the most rounds that choose μ, and a change that needs no other
 _FLOOR = 0.05  # of the mean count: the least variance, unless that exceeds one count
@@ -30,6 +32,10 @@ class Counts(NoiseModel):
     def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
         if block.model.channels > 1:
             raise ValueError("noise='poisson' needs counts, but the problem is complex")
+        if goal.kind == "multiplier" and goal.values[0] == math.inf:
+            raise ValueError(
+                "noise='poisson' needs a finite multiplier; the prior may predict no counts"
+            )
         super().__init__(block, background, goal)
         for name, values in ("b", self.b), ("background", self.background):
             for i in np.flatnonzero(values < 0)[:1]:
@@ -56,11 +62,17 @@ class Counts(NoiseModel):
 
     def _begin(self) -> None:
         """At a constant that explains the total, and is well inside the bounds."""
-        assert self.plain.box
-        (lower, upper), n = self.plain.box, len(self.x)
-        total = np.sum(self.fitted(np.ones(n)) - self.background)
+        n, extra, polytope = self.plain.shape[1], self.block.model.extra, self.plain.constraints
+        x = np.append(np.ones(n), np.zeros(len(self.x) - n))
+        total = np.sum(self.fitted(x) - self.background)
         signal = max(np.sum(self.b - self.background), _FLOOR * self.b.sum())
-        x = np.clip(signal / total if total > 0 else 0.0, lower, upper)
+        x = self.clipped(x * (signal / total if total > 0 else 0.0))
+        if polytope:
+            x[:n] = solve_polytope(np.eye(n), x[:n], polytope, polytope.point, self.plain.monitor)
+        if extra is not None:  # a little dark rate, if the baseline can give one
+            baseline = Baseline(extra[self.rows])
+            dark = baseline.coefficients(np.full(len(self.b), _FLOOR * self.b.mean()))
+            x[n:] = dark if (extra[self.rows] @ dark).min() >= 0 else 0.0
         f = self.fitted(x)
         noise = 0.0 if self.plain.explicit else ROUNDING * abs(f).max()
         for i in np.flatnonzero(self._seen & (f <= noise))[:1]:
@@ -111,7 +123,10 @@ class Counts(NoiseModel):
                 break
             if abs(s).max() <= ROUNDING:
                 break
-        step = norm(y - self.x) / (norm(y) or norm(self.x) or 1.0)
+        n = self.plain.shape[1]
+        step = norm((y - self.x)[:n]) / (norm(y[:n]) or norm(self.x[:n]) or 1.0)
+        if len(y) > n:  # the baseline has units of its own
+            step = max(step, norm(change) / (norm(self._f) or 1.0))
         # How far the model's gradient at y is from the true one, over how far it has moved.
         before, self._u = self._ratios(self.b), self._u.copy()
         self.x, self._f = y if t == 1 else self.x + t * (y - self.x), self._f + t * change
@@ -134,4 +149,4 @@ class Counts(NoiseModel):
     def doubts(self) -> list[str]:
         if self._f.min() >= -math.sqrt(ROUNDING) * abs(self._f).max():
             return []
-        return ["the fit predicts negative counts, since A has negative entries"]
+        return ["the fit predicts negative counts, as negative entries of A or a baseline allow"]

@@ -8,7 +8,6 @@ part back, as the fit of white noise shows it, and finds the likeliest ρ for th
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,7 @@ from scipy.optimize import minimize_scalar
 from ..._core.blas import Matrix, norm
 from ..arguments import Block
 from ..goal import Goal
-from ..model import Memo
-from .model import ROUGH, NoiseModel, Round, Rounds, Solution
+from .noise import ROUGH, NoiseModel, Round, Rounds, Solution
 
 # The search is in θ = artanh ρ, whose standard error hardly depends on ρ.
 _LIMIT = math.atanh(0.999)
@@ -58,20 +56,19 @@ class Correlated(NoiseModel):
     def _likeliest(self, given: bool) -> Generator[Round, Solution, float]:
         """The EM step. It ignores the bounds, under which REML has no meaning."""
         block, m = self.stated(), len(self.b)
-        block = block._replace(model=replace(block.model, box=None, memo=Memo()))
+        block = block._replace(model=block.model.unconstrained())
         goal = self.goal if given else Goal("reml", np.array([math.nan]))
         found = yield Round(block, ROUGH / 100, goal=goal)
         x, count = found.X[:, 0], min(2 ** (_PROBED // m).bit_length(), _MOST_PROBES)
-        if self.goal.kind != "radius":
-            self.x = np.clip(x, *self.plain.box) if self.plain.box else x
+        if self.goal.kind != "radius" and not self.plain.constraints:
+            self.x = self.clipped(x)
         residual = self.weights * (self.b - self.fitted(x))
         # Hadamard's signs cancel the products of near neighbours, which hold most of the scatter.
         Z = self.plain.rng("correlation").choice([-1.0, 1.0], (m, 1))
         Z = Z * np.resize(hadamard(count), (m, count))
         probes = Block(block.model, np.arange(count), Z, None)
         goal = Goal("multiplier", np.full(count, found.multiplier))
-        fits = self.plain.fit((yield Round(probes, ROUGH, goal=goal)).X)
-        fits = self.weights[:, None] * fits[self.rows]
+        fits = self.weights[:, None] * self.images((yield Round(probes, ROUGH, goal=goal)).X)
         W = self._whitening(self._rho)
         freedom = min(max(float(np.sum(Z * (W @ fits))) / count, 0.0), m - 1.0)
         if not (misfit := norm(W @ residual)):

@@ -1,0 +1,46 @@
+"""Mehrotra's predictor-corrector for a convex quadratic subject to Gx ≥ h.
+
+It finds the face of the solution in a few dozen factorisations, where an active set would take a
+round for each step that a point of contact moves.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.blas import Mask, Vector
+
+_STEPS = 60
+
+Newton = Callable[[Vector], Callable[[Vector, Vector], Vector]]
+"""Given a weight for each row, it factors H + Gᵀ·diag(weights)·G. Given x and a force, its result
+solves that system for the force less the gradient at x."""
+
+
+class Iterate(NamedTuple):
+    x: Vector
+    active: Mask  # the rows that seem to hold with equality at the solution
+    gap: float  # the duality gap, over the first
+
+
+def iterates(
+    newton: Newton, G: Any, h: Vector, x: Vector, margin: float, curvature: float
+) -> Iterator[Iterate]:
+    """The slacks s start at `margin` or more, and the multipliers z at what moves x so far."""
+    s, transposed = np.maximum(G @ x - h, margin), G.T
+    z = curvature * margin * (margin / s)
+    first = s @ z
+    for _ in range(_STEPS):
+        step, gap = newton(z / s), s @ z
+        excess, aim = G @ x - h - s, np.zeros(len(s))
+        for _ in range(2):  # the predictor sets the aim of the corrector
+            dx = step(x, transposed @ ((aim - z * excess) / s))
+            ds = G @ dx + excess
+            dz = (aim - z * ds) / s - z
+            length = 1 / max(1.0, np.max(-ds / s) / 0.99, np.max(-dz / z) / 0.99)
+            left = (s + length * ds) @ (z + length * dz)
+            aim = (left / gap) ** 3 * gap / len(s) - length * ds * dz
+        x, s, z = x + length * dx, s + length * ds, z + length * dz
+        # Of each pair, the one that vanishes falls faster.
+        yield Iterate(x, dz / z > ds / s, left / first)
