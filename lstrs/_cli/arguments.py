@@ -173,6 +173,21 @@ def _tikhonov(subparsers: Any) -> None:
     add("--columns", action="store_true", help="each column of b is a problem, with its own mu")
     add("--joint", action="store_true", help="as --columns, with one mu for all")
     add("--uncertainty", action="store_true", help="write standard and noise errors beside x")
+    add("--draws", type=int, metavar="K", help="also write K plausible solutions, after the errors")
+    add("--points", metavar="FILE", help="where the entries of x lie: for --order, plot and output")
+    add(
+        "--baseline",
+        type=_bound,
+        metavar="FILE",
+        help="columns fitted beside A without penalty; or a degree: 0 is an offset, 1 adds a slope",
+    )
+    add(
+        "--monotone",
+        nargs="?",
+        const="increasing",
+        choices=["increasing", "decreasing"],
+        help="require x to be so, along its points (increasing if neither is said)",
+    )
     add("--real", action="store_true", help="require a real x for complex data")
     add(
         "--bounds",

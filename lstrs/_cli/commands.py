@@ -3,8 +3,12 @@
 import math
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
-from .. import _quadratic, _study
+import numpy as np
+from scipy.optimize import LinearConstraint
+
+from .. import _inverse, _quadratic, _study
 from .._study.comparison import METHODS
 from . import figures
 from .files.read import read_columns, read_matrix, read_system, read_vector
@@ -43,7 +47,7 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     A = read_matrix(args.A, "A", args.decimal, real=False)
     (m, n), read = A.shape, read_columns if args.columns or args.joint else read_vector
     b = read(args.b, "b", m, args.decimal, real=False, special=NAN if args.weights else None)
-    options = given(args, "radius", "noise_norm", "method", "noise", "background")
+    options = given(args, "radius", "noise_norm", "method", "noise", "background", "draws")
     if isinstance(args.background, str):
         options["background"] = read_vector(args.background, "background", m, args.decimal)
     options |= {name: True for name in ("real", "joint", "uncertainty") if getattr(args, name)}
@@ -61,10 +65,36 @@ def tikhonov(args: Namespace, progress: StatusLine) -> Report:
     grid = tuple(args.shape or [n])
     if math.prod(grid) != n or min(grid) < 1:
         raise ValueError(f"--shape must multiply to the {n} columns of A, got {grid}")
-    result, text = regularise(A, b, grid, args, progress, options)
+    for name in ("points", "monotone") if len(grid) > 1 else ():
+        if getattr(args, name) is not None:
+            raise ValueError(f"--{name} is for a curve, so it cannot be combined with --shape")
+    points = None if args.points is None else read_vector(args.points, "points", n, args.decimal)
+    if args.baseline is not None:
+        options["baseline"] = _baseline(args.baseline, m, args.decimal)
+    if args.monotone:
+        options["constraints"] = _monotone(
+            args.monotone, np.arange(n) if points is None else points
+        )
+    result, text = regularise(A, b, grid, args, progress, options, points)
     known = {name: options.get(name) for name in ("weights", "background")}
-    draw = partial(figures.regularised, result, f"{args.A} and {args.b}", A, b, **known)
-    return solved(result, args, draw, text)
+    draw = partial(figures.regularised, result, f"{args.A} and {args.b}", A, b, points, **known)
+    return solved(result, args, draw, text, points)
+
+
+def _baseline(given: float | str, rows: int, decimal: str | None) -> Any:
+    """From a file, or the powers of a ramp from 0 at the first datum to 1 at the last."""
+    if isinstance(given, str):
+        return read_columns(given, "baseline", rows, decimal, real=False)
+    if not (given.is_integer() and 0 <= given < rows):
+        raise ValueError(f"--baseline must be a file, or a degree from 0 up; got {given:g}")
+    return np.vander(np.linspace(0, 1, rows), int(given) + 1, increasing=True)
+
+
+def _monotone(direction: str, points: Any) -> LinearConstraint:
+    steps = _inverse.difference_matrix(len(points))[
+        :, np.argsort(np.argsort(points, kind="stable"))
+    ]
+    return LinearConstraint(steps if direction == "increasing" else -steps, 0, np.inf)
 
 
 def solve(args: Namespace, progress: StatusLine) -> Report:

@@ -55,14 +55,14 @@ def solved(results: Result | Comparison, title: str) -> Any:
     return figure
 
 
-def regularised(result: Result, title: str, A: Any, b: Any, **known: Any) -> Any:
+def regularised(result: Result, title: str, A: Any, b: Any, points: Any, **known: Any) -> Any:
     """x and the fit; below them the L-curves and the rule's curves, if there are any."""
     curved = {}
     if isinstance(result, TikhonovResult):
         parts = result.columns if result.curve is None else (result,)
         curved = {f"column {j}": part for j, part in enumerate(parts) if part.curve is not None}
     plot, figure, left, right, *lower = _page(title, 2, rows=1 + bool(curved))
-    plot.solution(result, ax=left)
+    plot.solution(result, t=points, ax=left)
     plot.fit(result, A, b, ax=right, **known)
     for draw, ax in zip((plot.l_curve, plot.rule_curve), lower, strict=False):
         draw(curved, ax=ax)

@@ -17,8 +17,10 @@ from .progress import StatusLine
 from .variation import least_variation, together
 
 LIMITS = ("rtol", "max_products", "max_iterations", "max_vectors", "time_limit", "seed")
-_ERRORS = ("standard_errors", "noise_errors")
+_ERRORS = ("standard_errors", "noise_errors", "draws")
+_BASELINE = ("baseline", "baseline_errors")
 _BULKY = (*_ERRORS, "x", "history", "curve", "columns", "warnings", "eigenvalues", "components")
+_KNOWN = ("bounds", "baseline_fit")  # they repeat the input
 _ENTRIES_SHOWN = 10
 _NARROW = 40  # the side of an image beyond which no solver has a use for the entries of L
 
@@ -42,6 +44,7 @@ def regularise(
     args: Namespace,
     progress: StatusLine,
     options: dict[str, Any],
+    points: Any = None,
 ) -> tuple[Result, str]:
     """The result, and its description."""
     options = given(args, "rule", "multiplier", "nonnegative", *LIMITS) | options
@@ -50,15 +53,18 @@ def regularise(
         names = [f"column {j}, " * (len(parts) > 1) for j in range(len(parts))]
         return together(parts), "\n".join(map("{}{}".format, names, parts))
     progress.begin("regularising")
-    differences = (
-        GridDifferences if min(grid) > _NARROW and len(grid) > 1 else _inverse.difference_matrix
-    )
-    L = differences(grid, args.order) if args.order else None
+    L: Any = None
+    if args.order and min(grid) > _NARROW and len(grid) > 1:
+        L = GridDifferences(grid, args.order)
+    elif args.order:
+        L = _inverse.difference_matrix(grid, args.order, points)
     result = _inverse.tikhonov(A, b, L=L, callback=progress, **options)
     return result, str(result)
 
 
-def solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str = "") -> Report:
+def solved(
+    result: Result, args: Namespace, draw: Callable[[], Any], text: str = "", points: Any = None
+) -> Report:
     record = scalar_fields(result) | {"success": result.success, "message": result.message}
     if (marked := getattr(result, "outliers", None)) is not None:
         rows = [np.flatnonzero(column).tolist() for column in np.atleast_2d(marked.T)]
@@ -68,7 +74,7 @@ def solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str =
     ]
     errors = {k: v for k in _ERRORS if (v := getattr(result, k, None)) is not None}
     if args.output is None:
-        record |= {"x": result.x} | errors
+        record |= {"x": result.x} | errors | ({} if points is None else {"points": points})
         more = " ... (--output saves all)" * (len(result.x) > _ENTRIES_SHOWN)
         shown = {"x": result.x} | ({"error": errors["standard_errors"]} if errors else {})
         for label, values in shown.items():
@@ -77,12 +83,13 @@ def solved(result: Result, args: Namespace, draw: Callable[[], Any], text: str =
                 name = label if values.ndim == 1 else f"{label}[:, {j}]"
                 lines.append(f"  {name:<12}{entries}{more}")
     failure = "" if result.success else result.message
-    write = partial(write_array, x=result.x, beside=errors)
+    apart = {k: v for k in _BASELINE if (v := getattr(result, k, None)) is not None}
+    write = partial(write_array, x=result.x, beside=errors, points=points, apart=apart)
     return Report("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
 
 
 def scalar_fields(found: Any) -> dict[str, Any]:
-    return {f.name: getattr(found, f.name) for f in fields(found) if f.name not in _BULKY}
+    return {f.name: getattr(found, f.name) for f in fields(found) if f.name not in _BULKY + _KNOWN}
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from .progress import StatusLine
 from .unstated import UnstatedFloat
 
 _FOREIGN = "rule", "radius", "order", "prior", "joint", "uncertainty", "method", "max_vectors"
+_OWN = "background", "baseline", "points", "monotone", "draws"  # zero is a value of these
 _SHARED = {*RunOptions._fields, "noise_norm", "multiplier", "bounds", "weights", "real", "seed"}
 
 
@@ -29,8 +30,9 @@ def least_variation(
             raise ValueError(f"--tv cannot be combined with --{name.replace('_', '-')}")
     if isinstance(args.noise, str) and args.noise != "white":
         raise ValueError(f"--tv cannot be combined with --noise {args.noise}")
-    if args.background is not None:
-        raise ValueError("--tv cannot be combined with --background")
+    for name in _OWN:
+        if getattr(args, name, None) is not None:
+            raise ValueError(f"--tv cannot be combined with --{name}")
     given = {name: options[name] for name in _SHARED if name in options}
     if isinstance(args.rtol, UnstatedFloat):
         del given["rtol"]

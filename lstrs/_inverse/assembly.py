@@ -11,7 +11,7 @@ from .._core.blas import Vector
 from .._core.result import Status
 from .errors.bars import ErrorBars
 from .goal import Task
-from .report import Answer
+from .report import Answer, Frame
 from .result import Deferred, TikhonovResult
 
 Lowering = Callable[[Any], Any]
@@ -41,7 +41,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
     objective = _objective(mu, misfit, size)
     if answers[0].each:
         mu, size = map(gathered, zip(*(a.each for a in answers if a.each), strict=True))
-    baseline = None if answers[0].baseline is None else lower(gathered(a.baseline for a in answers))
+    baseline = None if answers[0].baseline is None else gathered(a.baseline for a in answers)
     outcomes = {(status, answer.method) for answer in answers for status in set(answer.statuses)}
     status, method = min(outcomes, key=_merit)
     bars = [answer.errors for answer in answers if answer.errors]
@@ -67,8 +67,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
         warnings=_warnings(answers, task.joint),
         **{name: gathered(np.array(f[name])[..., None] for f in found) for name in found[0]},
         columns=_later(columns),
-        baseline=baseline,
-        bounds=answers[0].box and tuple(answers[0].box),
+        **_framed(answers[0].frame, baseline, lower),
         **_errors(errors, lower),
     )
 
@@ -116,11 +115,17 @@ def _column(answer: Answer, j: int, x: Vector, task: Task, lower: Lowering) -> T
         noise=task.noise,
         curve=_later(answer.curve, 0 if task.joint else j),
         warnings=tuple(warnings),
-        baseline=None if answer.baseline is None else lower(answer.baseline[:, j]),
-        bounds=answer.box and tuple(answer.box),
+        **_framed(answer.frame, None if answer.baseline is None else answer.baseline[:, j], lower),
         **(answer.findings[j] if answer.findings else {}),
         **_errors(errors, lower),
     )
+
+
+def _framed(frame: Frame, coefficients: Any, lower: Lowering) -> dict[str, Any]:
+    if coefficients is None:
+        return {"bounds": frame.bounds}
+    fitted = frame.extra @ coefficients
+    return {"bounds": frame.bounds, "baseline": lower(coefficients), "baseline_fit": fitted}
 
 
 def _later(compute: Callable[..., Any], *arguments: Any) -> Any:

@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.blas import Matrix, Vector
-from .._core.box import Box
 from .._core.monitor import Interrupted
 from .._core.norms import column_norms
+from .._core.operators.complex import as_complex
 from .._core.result import Iteration, Status, explained
 from .._core.run import Problem
 from .arguments import Block
 from .curves import Curves
 from .errors.bars import ErrorBars
 from .goal import Task
+from .model import LinearModel
 from .proposal import Proposal, Regulariser
 from .result import Curve
 from .rules.switched_off import switched_off
@@ -26,6 +27,20 @@ from .systems.system import System
 from .verdict import Figures, TikhonovEvidence, verify
 
 _FAINT_WEIGHT, _FAINT_SHARE = 1e-6, 0.05  # so many data with such a weight mislead GCV
+
+
+class Frame(NamedTuple):
+    """What a result keeps of its model: the bounds, and the baseline as the user's numbers."""
+
+    bounds: tuple[Vector, ...] | None
+    extra: Any
+
+    @classmethod
+    def of(cls, model: LinearModel) -> "Frame":
+        extra = model.extra
+        if extra is not None and model.channels > 1:
+            extra = as_complex(extra)
+        return cls(model.box and tuple(model.box), extra)
 
 
 @dataclass
@@ -43,9 +58,9 @@ class Answer:
     curve: Callable[[int], Curve | None]  # likewise
     method: str
     products: int
+    frame: Frame
     history: tuple[Iteration, ...]
     baseline: Matrix | None = None
-    box: Box | None = None
     each: tuple[Matrix, Matrix] | None = None  # μ and the norm for each of several penalties
     errors: ErrorBars | None = None
     error_warnings: dict[int, str] = field(default_factory=dict)
@@ -97,7 +112,7 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             products=record["products"],
             history=record["history"],
             baseline=coefficients(figures),
-            box=self._blocks[0].model.box,
+            frame=Frame.of(self._blocks[0].model),
         )
 
     def _whole(self, norms: Vector) -> Vector:

@@ -121,6 +121,8 @@ class TikhonovResult(Result):
         Which entries of b were left out, under ``noise="outliers"``.
     baseline, baseline_errors : ndarray or None
         The coefficients of the columns of `baseline`, and their standard errors.
+    baseline_fit : ndarray or None
+        What the baseline adds to Ax.
     draws : ndarray or None
         Plausible solutions as columns, (n, draws); for k right-hand sides, (n, draws, k).
     bounds : (lower, upper) or None
@@ -140,6 +142,7 @@ class TikhonovResult(Result):
     outliers: Mask | None = None
     baseline: Vector | None = None
     baseline_errors: Vector | None = None
+    baseline_fit: Vector | None = None
     draws: Matrix | None = None
     bounds: tuple[Vector, ...] | None = None
 
@@ -148,10 +151,10 @@ class TikhonovResult(Result):
         """The square root of the multiplier."""
         return self.multiplier**0.5
 
-    def _figures(self) -> dict[str, float | None]:
+    def _figures(self) -> dict[str, Any]:
         figures = list(super()._figures().items())
-        noise = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
-        noise += [("correlation", self.correlation)]
+        noise: Any = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
+        noise += [("correlation", self.correlation), ("baseline", self.baseline)]
         noise += [("outliers", None if self.outliers is None else int(self.outliers.sum()))]
         return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:]])
 

@@ -196,6 +196,8 @@ def measure(
     figures.least_squares = gradient <= _MISS * terms.gain * misfit
     excess = _ratio(gradient, _allowed_gradient(system, terms))
     if units is not None:  # again column by column, so that the units of one hide no other
+        if model.constraints:  # unknowns that a row ties together share their rounding
+            units = np.where(free, units, np.max(units * ~free, axis=0))
         prior = 0.0 if block.prior is None else column_norms(units * block.prior)
         rounding = ROUNDING * math.sqrt(len(X)) * (data + column_norms(units * X) + prior)
         allowed = rtol * (scaled_slope + np.sqrt(terms.weight) * size) + rounding

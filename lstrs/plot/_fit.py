@@ -39,9 +39,9 @@ def fit(
     Parameters
     ----------
     result : Result or array_like
-        It holds x, with a column for each of b.
-    A : array_like, sparse matrix, linear operator or pair of functions
-        As given to the solver.
+        It holds x, with a column for each of b. Its baseline is added to the fit.
+    A : array_like, sparse matrix, linear operator, pair of functions, or function
+        As given to the solver. A single function is a nonlinear model.
     b : array_like
         As given to the solver. Entries that are masked or not finite are left out.
     weights : array_like, optional
@@ -74,6 +74,8 @@ def fit(
     """
     data = _data(b, shape)
     model = _model(A, checks.numeric_array(style.values_of(result), "x"), data)
+    if (baseline := getattr(result, "baseline_fit", None)) is not None:
+        model = model + baseline.reshape(data.shape)
     if background is not None:
         model = model + _background(background, data.shape)
     checks.choice(yscale, "yscale", ("linear", "log"))
@@ -160,6 +162,9 @@ def _model(A: Any, x: Any, data: Any) -> Any:
     """Ax, in the shape of the data."""
     checks.require_finite(np.atleast_1d(x), "x")
     m, count = data.shape
+    if callable(A) and not hasattr(A, "shape"):
+        fits = [A(v.copy()) for v in x.reshape(len(x), -1).T]
+        return np.column_stack([checks.vector(f, "A(x)", m, real=False) for f in fits])
     field = Field(A, data.data, rows=m, real=not np.iscomplexobj(x), others=[x])
     operator = as_operator(field.A, "A", rows=m * (1 + field.data))
     n = operator.shape[1] // (1 + field.unknowns)

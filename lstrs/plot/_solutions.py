@@ -48,7 +48,8 @@ def solution(
     xscale : {"linear", "log"}, optional
         By default "log" if t spans more than a decade, and is spread more evenly that way.
     errors : bool
-        Whether to shade x ± 2 standard errors, for a result that has them.
+        Whether to shade the middle 95 % of a result's draws, or else x ± 2 standard errors as far
+        as its bounds allow.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -73,8 +74,8 @@ def solution(
     for label, item in items.items():
         x = _matrix(style.values_of(item), label, lengths, upright=isinstance(item, Result))
         curves |= style.series(x, label, np.iscomplexobj(x))
-        if errors and (spread := getattr(item, "standard_errors", None)) is not None:
-            bands |= style.series(np.reshape(spread, x.shape), label, np.iscomplexobj(x))
+        if errors and getattr(item, "standard_errors", None) is not None:
+            bands |= _bands(item, x, label)
     n = len(next(iter(curves.values())))
     curves = {label: checks.vector(x, label, n) for label, x in curves.items()}
     truths = {}
@@ -89,19 +90,35 @@ def solution(
     style.scale_abscissae(ax, scale, indices=t is None)
     for k, x in enumerate(truths.values()):
         ax.plot(grid[order], x[order], color="0.75", linewidth=4, label=None if k else "truth")
+    named = set()
     for k, (label, x) in enumerate(curves.items()):
         look = style.line_style(k, len(curves), marked=n <= _MARKED or 1 < len(items) <= _MARKERS)
         if n > _MARKED:  # the markers take turns, so that curves which coincide all show
             look["markevery"] = ((2 * k + 1) * n // (2 * _MARKERS * len(curves)), n // _MARKERS)
         ax.plot(grid[order], x[order], linewidth=1.3, label=label, **look)
         if label in bands:
-            low, high = ((x + side * bands[label])[order] for side in (-2, 2))
-            name = "± 2 standard errors" if label == next(iter(bands)) else None
-            ax.fill_between(
-                grid[order], low, high, color=look["color"], alpha=0.2, lw=0, label=name
-            )
+            name, low, high = bands[label]
+            shade = {"color": look["color"], "label": None if name in named else name}
+            ax.fill_between(grid[order], low[order], high[order], alpha=0.2, lw=0, **shade)
+            named.add(name)
     style.legend(ax)
     return ax
+
+
+def _bands(result: Any, x: Any, label: str) -> dict[str, tuple[str, Any, Any]]:
+    """The name and the two edges of each curve's band."""
+    draws, split = getattr(result, "draws", None), np.iscomplexobj(x)
+    if draws is not None and draws.shape[1] > 1:
+        name, edges = "95 % of the draws", np.quantile(draws.real, [0.025, 0.975], axis=1)
+        if split:
+            edges = edges + 1j * np.quantile(draws.imag, [0.025, 0.975], axis=1)
+    else:
+        name, spread = "± 2 standard errors", np.reshape(result.standard_errors, x.shape)
+        edges = np.array([x - 2 * spread, x + 2 * spread])
+        if bounds := getattr(result, "bounds", None):
+            edges = np.clip(edges, bounds[0][:, None], bounds[1][:, None])
+    low, high = (style.series(edge.reshape(x.shape), label, split) for edge in edges)
+    return {curve: (name, low[curve], high[curve]) for curve in low}
 
 
 def _matrix(value: Any, name: str, lengths: list[int], upright: bool) -> Any:

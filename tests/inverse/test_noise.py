@@ -9,37 +9,14 @@ import scipy.sparse as sp
 from numpy.linalg import norm, slogdet
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 from scipy.special import kl_div
-from tikhonov_oracle import Opaque, error, exact
+from tikhonov_oracle import Opaque, drift, error, exact, measure, slit, whitening
 
 import lstrs
 
 pytestmark = pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
 D = lstrs.difference_matrix
 NOISES = ["poisson", "correlated", "outliers"]
-
-
-def slit(m=120, n=60):
-    A = np.exp(-(((np.linspace(0, 1, m)[:, None] - np.linspace(0, 1, n)) / 0.04) ** 2))
-    return A / A.sum(axis=1, keepdims=True), 0.05 + np.sin(np.linspace(0, 7, n)).clip(0) ** 2
-
-
-def drift(rng, rho, m):
-    return lfilter([(1 - rho**2) ** 0.5], [1, -rho], rng.standard_normal(m + 100))[100:]
-
-
-def measure(noise, clean, seed=0):
-    rng, m = np.random.default_rng(seed), len(clean)
-    if noise == "poisson":
-        return 1.0 * rng.poisson(clean)
-    if noise == "correlated":
-        return clean + 0.3 * drift(rng, 0.7, m)
-    return clean + 0.3 * rng.standard_normal(m) + 40 * (np.arange(m) % 17 == 5)
-
-
-def whitening(rho, places):
-    return np.linalg.inv(np.linalg.cholesky(rho ** abs(places[:, None] - places)))
 
 
 def slope(A, b, result, L, prior=0.0, weights=1.0, background=0.0, bounds=(-np.inf, np.inf)):

@@ -64,25 +64,33 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
 
 
 def write_array(
-    stream: IO[bytes], x: Matrix, suffix: str, beside: Mapping[str, Matrix] | None = None
+    stream: IO[bytes],
+    x: Matrix,
+    suffix: str,
+    beside: Mapping[str, Matrix] | None = None,
+    points: Matrix | None = None,
+    apart: Mapping[str, Matrix] | None = None,
 ) -> None:
     """Write x without loss; outside .npy, a vector is a column.
 
-    What is `beside` it becomes more variables in .mat, and more columns elsewhere. In text, each
-    complex column becomes two: its real part, then its imaginary part.
+    Its `points` and what is `beside` it become more variables in .mat, and elsewhere columns
+    before and after x. Only .mat has room for what stands `apart`. In text, each complex column
+    becomes two: its real part, then its imaginary part.
     """
-    arrays = {"x": x, **(beside or {})}
-    x = np.column_stack(list(arrays.values())) if beside else x
+    arrays = ({} if points is None else {"points": points}) | {"x": x, **(beside or {})}
+    if len(arrays) > 1:
+        x = np.hstack([array.reshape(len(x), -1) for array in arrays.values()])
     table = x[:, None] if x.ndim == 1 else x
     if suffix == ".npy":
         np.save(stream, x)
     elif suffix == ".mat":
-        scipy.io.savemat(stream, arrays, oned_as="column")
+        scipy.io.savemat(stream, {**arrays, **(apart or {})}, oned_as="column")
     elif suffix == ".mtx":
         scipy.io.mmwrite(stream, table, precision=17)
     else:
         if np.iscomplexobj(table):
             table = np.ascontiguousarray(table).view(float)
+            table = table if points is None else np.delete(table, 1, axis=1)  # they are real
         separator = "," if suffix == ".csv" else " "
         stream.writelines(f"{separator.join(map(repr, row))}\n".encode() for row in table.tolist())
 

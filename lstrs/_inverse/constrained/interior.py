@@ -4,6 +4,7 @@ It finds the face of the solution in a few dozen factorisations, where an active
 round for each step that a point of contact moves.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -25,19 +26,30 @@ class Iterate(NamedTuple):
 
 
 def iterates(
-    newton: Newton, G: Any, h: Vector, x: Vector, margin: float, curvature: float
+    newton: Newton,
+    G: Any,
+    h: Vector,
+    x: Vector,
+    margin: float,
+    curvature: float,
+    heaviest: float = math.inf,
 ) -> Iterator[Iterate]:
-    """The slacks s start at `margin` or more, and the multipliers z at what moves x so far."""
+    """The slacks s start at `margin` or more, and the multipliers z at what moves x so far.
+
+    No weight exceeds `heaviest`. That damps the step in z, and keeps H from being lost in rounding.
+    """
     s, transposed = np.maximum(G @ x - h, margin), G.T
     z = curvature * margin * (margin / s)
     first = s @ z
     for _ in range(_STEPS):
-        step, gap = newton(z / s), s @ z
+        padded = s + z / heaviest
+        step, gap = newton(z / padded), s @ z
         excess, aim = G @ x - h - s, np.zeros(len(s))
         for _ in range(2):  # the predictor sets the aim of the corrector
-            dx = step(x, transposed @ ((aim - z * excess) / s))
-            ds = G @ dx + excess
-            dz = (aim - z * ds) / s - z
+            change = (aim - z * (s + excess)) / padded  # of z, if x stayed
+            dx = step(x, transposed @ (z + change))
+            dz = change - z / padded * (rise := G @ dx)
+            ds = rise + excess + dz / heaviest
             length = 1 / max(1.0, np.max(-ds / s) / 0.99, np.max(-dz / z) / 0.99)
             left = (s + length * ds) @ (z + length * dz)
             aim = (left / gap) ** 3 * gap / len(s) - length * ds * dz

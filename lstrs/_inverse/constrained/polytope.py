@@ -1,5 +1,6 @@
 """Linear constraints and bounds as rows Gx ≥ h of unit length, and the faces on which some hold."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.optimize import nnls
+from scipy.sparse.csgraph import connected_components
 
 from ..._core.blas import Mask, Matrix, Vector, norm
 
@@ -76,21 +78,30 @@ class Polytope:
         forces = Face(self, rows).multipliers(descent)
         wrong = ~self.equal & (forces < 0)
         if norm(self.G.T @ (wrong * forces)) > _NEGLIGIBLE * norm(descent):
-            forces = self._one_sided(rows, descent, forces)
+            groups = self._groups(rows)
+            for group in np.unique(groups[wrong]):
+                own = rows & (groups == group)
+                with suppress(RuntimeError):  # then the verdict sees what is left
+                    forces[own] = self._one_sided(own, descent)
         forces = np.where(self.equal, forces, np.maximum(forces, 0.0))
         return descent + self.G.T @ forces, self.equal | (forces > 0)
 
-    def _one_sided(self, rows: Mask, descent: Vector, otherwise: Vector) -> Vector:
+    def _groups(self, rows: Mask) -> Any:
+        """Labels that are the same for rows which share unknowns, directly or through others."""
+        links = sp.diags_array(1.0 * rows) @ self._moduli
+        links.eliminate_zeros()
+        return connected_components(sp.block_array([[None, links], [links.T, None]]))[1][
+            : len(rows)
+        ]
+
+    def _one_sided(self, rows: Mask, descent: Vector) -> Vector:
         """The best multipliers of the right signs, which dependent rows make a problem of NNLS."""
-        used, size = self.touched(rows), norm(descent)
-        normals = sp.vstack([self.G[rows], -self.G[self.equal]], "csr")[:, used].toarray()
-        try:
-            found = size * nnls(normals.T, -descent[used] / size, maxiter=30 * len(normals))[0]
-        except (RuntimeError, np.linalg.LinAlgError):
-            return otherwise
-        forces, count = np.zeros(len(rows)), np.count_nonzero(rows)
-        forces[rows] = found[:count]
-        forces[self.equal] -= found[count:]
+        used, equal = self.touched(rows), self.equal[rows]
+        normals, size = self.G[rows][:, used].toarray(), norm(descent[used]) or 1.0
+        both = np.vstack([normals, -normals[equal]])
+        found = size * nnls(both.T, -descent[used] / size, maxiter=30 * len(both))[0]
+        forces = found[: len(equal)]
+        forces[equal] -= found[len(equal) :]
         return forces
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ..._core.blas import EPS, Mask, Matrix, Vector, norm
+from ..._core.blas import EPS, ROUNDING, Mask, Matrix, Vector, norm
 from ..._core.monitor import Interrupted, Monitor
 from ..._core.result import Status
 from ..systems.svd import stacked_qr
@@ -23,6 +23,7 @@ from .polytope import Face, Polytope
 
 _WARM = 4  # rounds, which take as long as the interior-point method
 _CLOSE = 1e-20  # a duality gap, over the first, beyond which rounding decides
+_HEAVIEST = 1e12  # the weight of a row in the interior-point method, over the curvature
 _IMPLIED = 1e-10  # what the rows taken so far leave of another
 
 
@@ -35,8 +36,7 @@ def solve_polytope(
         start = polytope.point
     if search.run(start, polytope.active(start), _WARM):
         return search.x
-    start = search.x
-    if search.run(*_guess(K, rhs, polytope, start, monitor), most):
+    if search.run(*_guess(K, rhs, polytope, search.x, monitor), most):
         return search.x
     if search.run(polytope.point, polytope.equal, most):  # the guess was an empty face
         return search.x
@@ -69,7 +69,13 @@ class ActiveSet:
             wrong = ~polytope.equal & (forces < -4 * EPS * norm(descent))
             if not wrong.any() or idle > 1:
                 return True
-            rows = self._leave_vertex(descent) if idle else rows & ~wrong
+            if not idle:
+                rows = rows & ~wrong
+                continue
+            direction, rows = polytope.inwards(self.x, descent)
+            if norm(direction) <= ROUNDING * norm(descent):
+                return True
+            self._leave_vertex(direction)
         return False
 
     def _minimiser(self, face: Face) -> tuple[Vector, Matrix, Vector]:
@@ -82,7 +88,10 @@ class ActiveSet:
         if not within.size:
             return x, np.zeros((len(x), 0)), residual
         Q, root = stacked_qr(within, within[:0])
-        root, coefficients = face.lift(root), residual @ Q
+        root = face.lift(root)
+        x += root @ (residual @ Q)
+        residual = self._rhs - self._K @ x  # a product with an inverse needs a step of refinement
+        coefficients = residual @ Q
         return face.nearest(x + root @ coefficients), root, residual - Q @ coefficients
 
     def _is_lower(self, x: Vector, before: Vector, residual: Vector) -> bool:
@@ -110,16 +119,14 @@ class ActiveSet:
         self.x = target
         return rows
 
-    def _leave_vertex(self, descent: Vector) -> Mask:
+    def _leave_vertex(self, direction: Vector) -> None:
         """Where rows depend on each other, only the steepest feasible descent is sure to gain."""
         polytope = self._polytope
-        direction, rows = polytope.inwards(self.x, descent)
         if (image := norm(self._K @ direction)) > 0:
             rates, apart = polytope.G @ direction, ~polytope.active(self.x)
             nearing = apart & (rates < 0)
             room = np.min(polytope.slack(self.x)[nearing] / -rates[nearing], initial=math.inf)
             self.x = self.x + min(room, (norm(direction) / image) ** 2) * direction
-        return rows
 
 
 def _guess(
@@ -142,10 +149,12 @@ def _guess(
     found, margin = (x, polytope.active(x)), float(abs(x).max())
     if not margin:
         return found
-    # The pull of the data sets the size of the multipliers, however stiff the penalty is.
-    curvature = float(abs(rhs @ K).max() + abs((rhs - K @ x) @ K).max()) / margin
+    # The multipliers must start large enough, and those of differences far exceed the gradient.
+    forces = Face(polytope, found[1]).multipliers(descent := (rhs - K @ x) @ K)
+    curvature = float(abs(np.concatenate([forces, descent, rhs @ K])).max()) / margin
+    heaviest = _HEAVIEST * H.diagonal().max()
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        for point, active, gap in iterates(newton, G, h, x, margin, curvature):
+        for point, active, gap in iterates(newton, G, h, x, margin, curvature, heaviest):
             if not np.isfinite(gap):
                 break
             found = point, active[:count]

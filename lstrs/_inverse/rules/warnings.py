@@ -56,7 +56,8 @@ _TEXTS = {
     "noise='outliers'",
     "faint": "some weights are so small that {kind} mistakes their data for a good fit; give "
     "those a weight of zero",
-    "ambiguous": "A and L share a null vector, so x is only one of many solutions",
+    "ambiguous": "A and L share a null vector, or a baseline can take the place of one of L, so x "
+    "is only one of many solutions",
     "method": "method={method!r} could not serve these bounds, so the other method did",
 }
 
