@@ -27,7 +27,7 @@ METHODS: dict[str, tuple[dict[str, Any], str]] = {
     "lstrs, tchebyshev, afresh": ({"eigensolver": "tchebyshev", "recycle": False}, ""),
     "ssm": ({"method": "ssm"}, "SSM"),
     "ssm, diagonal": ({"method": "ssm", "preconditioner": True}, "SSMd"),
-    "sdp": ({"method": "sdp"}, "SDP"),
+    "sdp, afresh": ({"method": "sdp", "recycle": False}, "SDP"),
 }
 COLUMNS = ("LSTRS", "SSM", "SSMd", "SDP", "GLTR")
 FAMILIES = {

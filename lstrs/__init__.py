@@ -31,6 +31,7 @@ from ._least_squares import (
 )
 from ._nonlinear import LuksanSettings, least_squares, trust_region
 from ._quadratic import (
+    BatchResult,
     Eigensolver,
     QuadraticPath,
     Tolerances,
@@ -39,6 +40,7 @@ from ._quadratic import (
     lstrs,
     more_sorensen,
     solve,
+    solve_batch,
     steihaug,
 )
 from ._study import Comparison, Diagnosis, compare, diagnose
@@ -46,6 +48,7 @@ from ._version import __version__
 
 __all__ = [
     "AdjointCheck",
+    "BatchResult",
     "Comparison",
     "Curve",
     "Diagnosis",
@@ -84,6 +87,7 @@ __all__ = [
     "more_sorensen",
     "read_specfile",
     "solve",
+    "solve_batch",
     "steihaug",
     "tikhonov",
     "total_variation",

@@ -114,8 +114,9 @@ def diagnose(args: Namespace, progress: StatusLine) -> Report:
     options = given(args, "method", "rtol", "max_multiplicity", "max_iterations", "seed")
     progress.begin("finding the lowest eigenvalues")
     found = _study.diagnose(H, g, args.radius, **options)
-    record = scalar_fields(found)
-    write = partial(write_records, text=str(found), record=record, rows=[record])
+    record = scalar_fields(found)  # with the x of a local minimum, for which a table has no room
+    row = {name: value for name, value in record.items() if name != "local_minimum"}
+    write = partial(write_records, text=str(found), record=record, rows=[row])
     draw = partial(figures.diagnosis, found, f"{args.H} and {args.g}: {found.case}")
     failure = "" if found.complete else "the figures are estimates"
     return Report(str(found), record, write, draw, failure)

@@ -1,5 +1,6 @@
 """The public solvers for quadratic problems."""
 
+from .batch import BatchResult, solve_batch
 from .bordered.eigensolvers import Eigensolver
 from .bordered.stopping import Tolerances
 from .gltr import QuadraticPath, glrt, gltr
@@ -9,6 +10,7 @@ from .solve import solve
 from .steihaug import steihaug
 
 __all__ = [
+    "BatchResult",
     "Eigensolver",
     "QuadraticPath",
     "Tolerances",
@@ -17,5 +19,6 @@ __all__ = [
     "lstrs",
     "more_sorensen",
     "solve",
+    "solve_batch",
     "steihaug",
 ]

@@ -68,7 +68,8 @@ def solve(
         `max_vectors`, "lstrs" when given a preconditioner or 8 to 64 vectors, and otherwise
         "gltr", which goes on with a factorisation where H is sparse and that proves quicker.
         "ssm" is Hager's sequential subspace method, which takes a `preconditioner` as
-        `lstrs` does; "sdp" is the Rendl-Wolkowicz method, which takes `recycle`.
+        `lstrs` does; "sdp" is the Rendl-Wolkowicz method, which takes `recycle`. By default
+        that is true, and it then takes the steps of `lstrs` on "arpack".
     %(options)s
     **options
         Those of the method's own function. One that only `gltr` or `lstrs` has selects it.

@@ -133,6 +133,8 @@ def compare(
         "lstrs-dense" for LSTRS with that eigensolver; and for least squares "lstr". The default
         is the first three of these, "gltr" and, where it applies, "lstr". A mapping gives each
         row its own options, as in ``{"ssmd": {"method": "ssm", "preconditioner": P}}``.
+        "sdp" runs the published iteration unless given ``recycle=True``, the default of `solve`,
+        with which it takes the steps of "lstrs-arpack".
     truth : array_like, optional
         The x to measure errors from.
     rtol, atol : float
@@ -203,6 +205,8 @@ def _plans(
         method = own.pop("method", name)
         method = f"lstrs-{method}" if f"lstrs-{method}" in METHODS else method
         plans[name] = METHODS[checks.choice(method, "each of methods", METHODS)] | own
+        if method == "sdp" and "recycle" not in options:  # or it would repeat "lstrs-arpack"
+            plans[name].setdefault("recycle", False)
         if method == "lstr" and not least_squares:
             raise ValueError("the method 'lstr' needs a least-squares problem")
         if changed := sorted(_OTHER_PROBLEM & (own.keys() | options.keys())):

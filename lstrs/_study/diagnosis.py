@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.blas import ROUNDING, Vector, norm
+from .._core.monitor import Monitor
 from .._core.operators import as_symmetric
 from .._core.types import Seed, SymmetricLike
 from .._multiplier.pencils import Diagonal
 from .._multiplier.secular import solve_secular
 from .._multiplier.targets import Ball
+from .local import Undecided
 from .spectrum import SpectralData, by_decomposition, by_lanczos
 
 _DENSE_AT_ONCE = 1000  # orders up to which a decomposition is quick,
@@ -55,6 +58,13 @@ class Diagnosis:
         The eigenvalues d of H and the components c of g along them, so that the secular function
         is φ(λ) = Σ c²/(d − λ). Unless `decomposed`, they are a quadrature rule, good for λ < δ₁.
     products : int
+    local_minimum : ndarray or None
+        The x of the local minimum that is not global, if there is one. A local method can
+        converge to it. In the hard case it has become a second global minimum, and is None.
+    local_multiplier, local_objective : float or None
+        Its μ, which lies below −δ₁, and its value.
+    local_decided : bool
+        False if Lanczos met a limit before it could find that minimum or rule it out.
     """
 
     case: str
@@ -70,6 +80,10 @@ class Diagnosis:
     eigenvalues: Vector
     components: Vector
     products: int
+    local_minimum: Vector | None = None
+    local_multiplier: float | None = None
+    local_objective: float | None = None
+    local_decided: bool = False
 
     def __repr__(self) -> str:
         figures = {
@@ -80,7 +94,11 @@ class Diagnosis:
             "critical radius": f"{self.critical_radius:.9g}",
             "radius": f"{self.radius:.9g}",
             "multiplier": f"{self.multiplier:.9g}",
+            "other local minimum": "none" if self.local_decided else "not sought to the end",
         }
+        if self.local_minimum is not None:
+            where = f"multiplier {self.local_multiplier:.9g}, objective {self.local_objective:.9g}"
+            figures["other local minimum"] = where
         lines = [f"{self.case}: {_MEANING[self.case]}"]
         lines += [f"  {name:<21}{value}" for name, value in figures.items()]
         if not self.complete:
@@ -104,7 +122,8 @@ def diagnose(
 
     The case is "interior" if an unconstrained minimiser is feasible. Otherwise it is "easy",
     unless the radius is at least the critical one and g's overlap with the lowest eigenspace is
-    small ("near_hard") or cannot be told from zero at working precision ("hard").
+    small ("near_hard") or cannot be told from zero at working precision ("hard"). It also finds
+    the local minimum that is not global, if there is one.
 
     Parameters
     ----------
@@ -144,20 +163,21 @@ def diagnose(
     max_multiplicity = checks.count(max_multiplicity, "max_multiplicity")
     max_iterations = checks.count(max_iterations, "max_iterations", at_least=3)
     rng, n, operator = checks.generator(seed), len(g), as_symmetric(H, "H", len(g))
+    classify = partial(_classify, operator.monitor, radius, rtol, small_overlap)
 
-    spectrum = None
     if method == "lanczos" or (method == "auto" and n > _DENSE_AT_ONCE):
         fallback = method == "auto" and n <= _DENSE_AT_NEED
         steps = min(max_iterations, n // 2) if fallback else max_iterations
         spectrum = by_lanczos(operator, g, rtol, rng, max_multiplicity, steps)
-        if fallback and not spectrum.complete:
-            spectrum = None
-    spectrum = spectrum or by_decomposition(operator, g, rtol)
-    return _classify(spectrum, radius, rtol, small_overlap, operator.monitor.products)
+        if spectrum.complete or not fallback:
+            found = classify(spectrum)
+            if found.local_decided or not fallback:
+                return found
+    return classify(by_decomposition(operator, g, rtol))
 
 
 def _classify(
-    spectrum: SpectralData, radius: float, rtol: float, small_overlap: float, products: int
+    monitor: Monitor, radius: float, rtol: float, small_overlap: float, spectrum: SpectralData
 ) -> Diagnosis:
     d, c, error = spectrum.values, spectrum.components, spectrum.error
     lowest = d <= d[0] + rtol * spectrum.scale
@@ -183,6 +203,12 @@ def _classify(
         case = "hard" if orthogonal and d[0] < 0 else "near_hard"
     else:
         case = "easy"
+    local, decided = None, spectrum.complete or spectrum.multiplicity > 1
+    if decided and spectrum.multiplicity == 1 and d[0] < -error and radius and not orthogonal:
+        try:
+            local = spectrum.local_minimum(radius)
+        except Undecided:
+            decided = False
     return Diagnosis(
         case=case,
         lowest_eigenvalue=float(d[0]),
@@ -196,7 +222,11 @@ def _classify(
         decomposed=spectrum.decomposed,
         eigenvalues=d,
         components=c,
-        products=products,
+        products=monitor.products,
+        local_minimum=local.x if local else None,
+        local_multiplier=local.multiplier if local else None,
+        local_objective=local.objective if local else None,
+        local_decided=decided,
     )
 
 

@@ -7,6 +7,8 @@ from the rest of g gives a Gauss quadrature rule, which stands in for the other 
 """
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +20,24 @@ from .._core.operators import Operator
 from .._krylov.basis import Basis, vector_limit
 from .._krylov.certificate import Certificate
 from .._krylov.lanczos import Forecast, Lanczos
+from . import local
 
 _FAILURE_PROBABILITY = 1e-8
 _MAX_NODES = 5000  # the rule's weights take the square of this in memory
 
 
 class SpectralData(NamedTuple):
-    """`values` ascend; `scale` is about ‖H‖, and `error` the lowest eigenvectors' residual."""
+    """`values` ascend; `scale` is about ‖H‖, and `error` the lowest eigenvectors' residual.
+
+    `local_minimum` takes a radius, and may be asked if the lowest eigenvalue is simple.
+    """
 
     values: Vector
     components: Vector
     multiplicity: int
     scale: float
     error: float
+    local_minimum: Callable[[float], local.LocalMinimum | None]
     complete: bool = True
     decomposed: bool = False
 
@@ -40,9 +47,9 @@ def by_decomposition(H: Operator, g: Vector, rtol: float) -> SpectralData:
     values, vectors = scipy.linalg.eigh((matrix + matrix.T) / 2, driver="evd", overwrite_a=True)
     scale = float(np.abs(values).max())
     multiplicity = int(np.sum(values <= values[0] + rtol * scale))
-    return SpectralData(
-        values, g @ vectors, multiplicity, scale, ROUNDING / 10 * scale, decomposed=True
-    )
+    components, error = g @ vectors, ROUNDING / 10 * scale
+    seek = partial(local.in_eigenvectors, values, components, vectors)
+    return SpectralData(values, components, multiplicity, scale, error, seek, decomposed=True)
 
 
 def by_lanczos(
@@ -57,13 +64,15 @@ def by_lanczos(
     complete = space.collect(rng)
     if space.scalar:
         value, length = np.array(space.values), np.array([norm(g)])
-        return SpectralData(value, length, len(g), space.scale, space.error)
+        seek = partial(local.in_eigenvectors, value, length, g[:, None] / (norm(g) or 1.0))
+        return SpectralData(value, length, len(g), space.scale, space.error, seek)
     inside = space.basis.orthogonalise(rest := g.copy()).removed
 
     process = Lanczos(space.deflated, rest)
     forecast = Forecast(process, rtol * space.scale - min(space.values))
+    most = min(max_steps, _MAX_NODES)
     while not process.exhausted and forecast.least_residual > rtol:
-        if process.steps >= min(max_steps, _MAX_NODES) or not forecast.definite:
+        if process.steps >= most or not forecast.definite:
             complete = False
             break
         process.step()
@@ -72,9 +81,11 @@ def by_lanczos(
     if process.steps:
         nodes, vectors = process.tridiagonal().eigh()
         values, components = np.r_[values, nodes], np.r_[inside, process.start_norm * vectors[0]]
-    order = np.argsort(values)
-    found = space.basis.size
-    return SpectralData(values[order], components[order], found, space.scale, space.error, complete)
+    order, lowest = np.argsort(values), (space.values[0], inside[0], space.basis[0])
+    certificate = Certificate(space.deflated, len(g), rng, _FAILURE_PROBABILITY)
+    seek = partial(local.by_products, lowest, process, certificate, rtol, most)
+    figures = space.basis.size, space.scale, space.error
+    return SpectralData(values[order], components[order], *figures, seek, complete)
 
 
 class _LowestEigenspace:

@@ -125,7 +125,8 @@ def secular(
     """Draw φ(λ) = gᵀ(H − λI)⁺g with the line α − λ, as in Figures 1 and 2 of the LSTRS paper.
 
     The two meet at the eigenvalues of the bordered matrix. The solution is where φ has slope
-    radius², at λ = −μ, or in the hard case at the lowest eigenvalue δ₁ of H.
+    radius², at λ = −μ, or in the hard case at the lowest eigenvalue δ₁ of H. A local minimum
+    that is not global has the same slope, between δ₁ and the next eigenvalue.
 
     Parameters
     ----------
@@ -171,7 +172,12 @@ def secular(
         ax.plot(lambdas, heights, "o", color=GREEN, fillstyle="none", label="iterates")
     ax.plot(optimum, height, "*", color=VERMILION, markersize=12, label="solution")
     rise = abs(height - _phi(diagnosis, ends[:1])[0]) or ends[1] - ends[0]
-    ax.set(xlim=tuple(ends), ylim=(height - 3 * rise, height + 3 * rise))
+    bottom = height - 3 * rise
+    if (mu := diagnosis.local_multiplier) is not None and diagnosis.local_objective is not None:
+        below = -2 * diagnosis.local_objective - mu * diagnosis.radius**2  # −gᵀx
+        ax.plot(-mu, below, "D", color=VERMILION, fillstyle="none", label="other local minimum")
+        bottom = min(bottom, below - 0.2 * (height - below))
+    ax.set(xlim=tuple(ends), ylim=(bottom, height + 3 * rise))
     _number_points(ax, lambdas, heights)
     legend(ax)
     return ax
@@ -209,6 +215,8 @@ def _window(diagnosis: Diagnosis, lambdas: Vector) -> tuple[float, float]:
     left = max(lambdas.min(initial=optimum), optimum - 10 * reach)
     left = min(left, optimum - reach)
     right = d[0] + (1.2 * (following - d[0]) if diagnosis.decomposed else 0.0)
+    if diagnosis.local_multiplier is not None:
+        right = max(right, d[0] - 1.2 * (d[0] + diagnosis.local_multiplier))
     return left - 0.1 * (right - left), max(right, d[0] + 0.1 * (d[0] - left))
 
 

@@ -120,6 +120,15 @@ def test_solve_and_diagnose_a_hard_case(run):
     assert json.loads(Path("d.json").read_text())["multiplicity"] == 2
 
 
+def test_diagnose_shows_the_other_local_minimum(run):
+    np.save("D.npy", np.diag([-2.0, 1.0]))
+    np.save("c.npy", [0.5, 0.0])
+    assert "multiplier 1.5, objective -0.5" in run("diagnose D.npy c.npy --radius 1 -o d.csv").out
+    assert "local_multiplier" in Path("d.csv").read_text()
+    report = json.loads(run("diagnose D.npy c.npy --radius 1 --json").out)
+    assert report["local_minimum"] == pytest.approx([1, 0])
+
+
 @pytest.mark.parametrize(
     "problem",
     ["phillips --size 24", "blur --size 8 --radius 5 --plot out.png", "udut --size 30 --hard"],

@@ -85,6 +85,15 @@ def test_the_secular_function_and_the_solution_on_it(first, method, ax):
     assert len(line(ax, "iterates")) == len(result.history)
 
 
+@pytest.mark.parametrize("method", ["dense", "lanczos"])
+def test_the_other_local_minimum_is_in_view(method, ax):
+    g = np.array([0.2, 1, 1, 1])
+    found = lstrs.diagnose(H, g, 1.5, method=method)
+    at, phi = line(plot.secular(found, ax=ax), "other local minimum")[0]
+    assert (at, phi) == pytest.approx((-found.local_multiplier, -g @ found.local_minimum))
+    assert ax.get_xlim()[0] < at < ax.get_xlim()[1] and ax.get_ylim()[0] < phi < ax.get_ylim()[1]
+
+
 @pytest.mark.parametrize("rule", ["robust_gcv", "l_curve", "ncp"])
 def test_the_chosen_point_is_the_optimum_of_the_rule(rule, ax):
     result = lstrs.tikhonov(A, B, rule=rule)

@@ -74,3 +74,12 @@ def test_rows_with_their_own_options():
 def test_bad_arguments(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lstrs.compare(np.eye(2), [1, 1], 1, **options)
+
+
+def test_sdp_is_compared_by_its_own_iteration():
+    problem = regtools.laplacian(12)
+    own, recycled = (lstrs.solve(*problem, method="sdp", recycle=r).products for r in (False, True))
+    assert own != recycled == lstrs.solve(*problem, method="sdp").products
+    assert lstrs.compare(*problem, methods=["sdp"]).rows[0].products == own
+    assert lstrs.compare(*problem, methods=["sdp"], recycle=True).rows[0].products == recycled
+    assert lstrs.compare(*problem, methods={"sdp": {"recycle": True}}).rows[0].products == recycled

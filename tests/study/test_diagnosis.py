@@ -102,3 +102,61 @@ def test_a_decomposition_that_cannot_fit_is_refused():
 def test_an_unbounded_problem_has_no_case(d, g, method):
     with pytest.raises(ValueError, match="no minimum"):
         lstrs.diagnose(np.diag(d), g, np.inf, method=method)
+
+
+def local_minima(H, g):
+    """On the unit sphere, from the multipliers that a pencil of twice the order gives (Gander)."""
+    n, found = len(g), []
+    for mu in np.linalg.eigvals(np.block([[-H, np.eye(n)], [np.outer(g, g), -H]])):
+        if not mu.imag and mu.real > 0:
+            x = -np.linalg.solve(K := H + mu.real * np.eye(n), g)
+            tangents = np.linalg.svd(x[None])[2][1:]
+            if (np.linalg.eigvalsh(tangents @ K @ tangents.T) > 0).all():
+                found.append((mu.real, x))
+    return sorted(found, key=lambda pair: -pair[0])
+
+
+@both_methods
+def test_the_other_local_minimum(method):
+    rng, seen = np.random.default_rng(0), 0
+    for _ in range(60):
+        n, (curvature, length) = rng.choice([1, 2, 5, 30]), 10 ** rng.uniform(-30, 30, 2)
+        B, g = rng.standard_normal((n, n)), 0.3 * rng.standard_normal(n)
+        H = B + B.T
+        found = lstrs.diagnose(curvature * H, curvature * length * g, length, method=method)
+        others = local_minima(H, g)[1:]
+        assert found.local_decided and len(others) == (found.local_minimum is not None)
+        for mu, x in others:
+            seen += 1
+            assert found.local_minimum / length == pytest.approx(x, abs=1e-6)
+            assert found.local_multiplier / curvature == pytest.approx(mu)
+            value = found.local_objective / curvature / length**2
+            assert value == pytest.approx(x @ (H @ x / 2 + g))
+            assert f"{found.local_multiplier:.9g}" in str(found)
+    assert 15 < seen < 55
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("d", "g"),
+    [
+        ([-1, 2], [0, 1]),  # the hard case
+        ([-1, -1, 2], [0.01, 0.01, 1]),  # a double eigenvalue
+        ([-1, -0.99, 2], [0.1, 0, 1]),  # a saddle, along a second eigenvector that g misses
+        ([0.5, 2], [1, 1]),
+    ],
+)
+def test_no_other_local_minimum(d, g, method):
+    found = lstrs.diagnose(np.diag(d), g, 1, method=method)
+    assert found.local_minimum is None and found.local_decided
+
+
+def test_the_local_minimum_of_a_large_operator_near_the_hard_case():
+    d, g = np.r_[-1, np.linspace(-0.5, 1, 19_999)], np.r_[1e-9, np.full(19_999, 1e-3)]
+    found = lstrs.diagnose(d.__mul__, g, 1)
+    x = -g / np.r_[np.inf, d[1:] + 1]
+    x[0] = np.sqrt(1 - x @ x)
+    assert not found.decomposed and found.products < 300
+    assert norm(found.local_minimum - x) <= 1e-8
+    short = lstrs.diagnose(d.__mul__, g, 1, max_iterations=10)
+    assert short.local_minimum is None and not short.local_decided and "not sought" in str(short)

@@ -28,14 +28,19 @@ def symmetrised(matrix: Any, name: str, source: Any) -> Any:
     sparse = sp.issparse(matrix)
     if equals_transpose(matrix) if sparse else scipy.linalg.issymmetric(matrix):
         return matrix
+    return symmetric_part(matrix, name, checks.precision(source))
+
+
+def symmetric_part(matrix: Any, name: str, eps: float) -> Any:
+    """Of a square matrix whose asymmetry is no more than rounding to `eps`."""
     half = matrix / 2  # sums cannot overflow, and sparse arithmetic may sort this copy in place
-    if place := _unexplained(half, checks.precision(source)):
+    if place := _unexplained(half, eps):
         i, j = place
         raise ValueError(
             f"{name} must be symmetric, but {name}[{i}, {j}] = {2 * half[i, j]:.12g} and "
             f"{name}[{j}, {i}] = {2 * half[j, i]:.12g}; pass ({name} + {name}.T)/2 if that is meant"
         )
-    return half + half.T if sparse else np.ascontiguousarray(half + half.T)
+    return half + half.T if sp.issparse(half) else np.ascontiguousarray(half + half.T)
 
 
 def _unexplained(H: Any, eps: float) -> tuple[int, int] | None:
