@@ -1,8 +1,8 @@
 """When the compiled kernels of the extra `fast` are worth their import.
 
 A solver asks once, as it sets up, so that a run never changes its kernels on the way. They alter
-its results by rounding only. LSTRS_NUMBA=0 in the environment forbids them, and 1 loads them at
-the first large problem.
+its results by rounding only. It gets them if its own work repays the wait, whatever ran before.
+LSTRS_NUMBA=0 in the environment forbids them, and 1 asks for them in every large problem.
 """
 
 import os
@@ -18,17 +18,13 @@ _SHORTEST = 10_000  # below this length, Python's overhead rules
 _STEPS = 50  # in a typical solve
 _REPAID = 1e9  # entries read: about two seconds, of which the kernels save what the import takes
 
-_work = 0.0
-
 
 def kernels(length: int, entries: int) -> Any:
     """The module `compiled`, or None, for a run that reads so many entries at each step."""
-    global _work
     wish = os.environ.get("LSTRS_NUMBA") if length >= _SHORTEST else "0"
     if wish == "0":
         return None
-    _work += _STEPS * entries
-    return _load() if wish == "1" or _work >= _REPAID else None
+    return _load() if wish == "1" or _STEPS * entries >= _REPAID else None
 
 
 def operand(v: Vector, length: int) -> Vector:

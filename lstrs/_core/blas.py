@@ -51,7 +51,7 @@ def norm(v: Vector) -> float:
 def all_finite(array: Vector) -> bool:
     """Whether no entry is NaN or infinite. A finite sum of squares shows it fastest."""
     flat = array.ravel("K")
-    if 0 < flat.size < 2**31 and isfinite(dot(flat, flat)):
+    if 0 < len(flat) < 2**31 and isfinite(dot(flat, flat)):
         return True
     return bool(np.isfinite(flat).all())
 

@@ -12,12 +12,16 @@ from .blas import EPS, Vector, all_finite
 
 Seed = int | np.random.Generator | None
 
+_FLOAT, _PLAIN = np.dtype(float), (float, int)  # the usual types, which need no more tests
+
 # By name, which NumPy, pandas and PyTorch share. Any other type counts as float64.
 _PRECISIONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 
 
 def real_array(value: Any, name: str) -> Vector:
     """`value` as float64 of any shape. It may share memory with `value`: do not write to it."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value
     array = numeric_array(value, name, "real numbers")
     refuse_complex(array.dtype, name)
     return array
@@ -25,7 +29,7 @@ def real_array(value: Any, name: str) -> Vector:
 
 def numeric_array(value: Any, name: str, content: str = "numbers") -> Any:
     """As `real_array`, but complex input becomes complex128."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
         return value
     plain = native(value, name)
     if sp.issparse(plain):
@@ -120,7 +124,7 @@ def _from_tensor(tensor: Any) -> Any:
 
 def precision(value: Any) -> float:
     """The rounding unit of the coarsest floating-point type in `value`, at least float64's."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
         return EPS
     if isinstance(value, list | tuple):
         return max((precision(item) for item in value if type(item) is not float), default=EPS)
@@ -156,11 +160,11 @@ def vector(value: Any, name: str, size: int | None = None, *, real: bool = True)
     array = real_array(value, name) if real else numeric_array(value, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty")
-    if array.size != max(array.shape, default=1):
+    if array.ndim > 1 and array.size != max(array.shape):
         raise ValueError(f"{name} must be a vector, got shape {array.shape}")
     if size is not None and array.size != size:
         raise ValueError(f"{name} must have {size} entries, got {array.size}")
-    array = np.ascontiguousarray(array.ravel())
+    array = array.ravel()  # which copies if it is not contiguous
     require_finite(array, name)
     return array
 
@@ -176,13 +180,8 @@ def number(
     infinite: bool = False,
 ) -> float:
     """A real scalar within the given bounds; finite unless `infinite` allows otherwise."""
-    value = _scalar(value, name)
-    if isinstance(value, complex):
-        raise TypeError(f"{name} is complex, but must be a real number; got {value}")
-    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
-        raise TypeError(f"{name} must be a real number, got {_describe(value)}")
-    x = float(value)
-    if math.isnan(x) or (math.isinf(x) and not infinite):
+    x = float(value) if type(value) in _PLAIN else _real(value, name)
+    if not math.isfinite(x) and (math.isnan(x) or not infinite):
         demand = "a number" if infinite else "finite"
     elif x < at_least:
         demand = f"at least {at_least:g}"
@@ -197,7 +196,18 @@ def number(
     raise ValueError(f"{name} must be {demand}, got {x:g}")
 
 
+def _real(value: Any, name: str) -> float:
+    value = _scalar(value, name)
+    if isinstance(value, complex):
+        raise TypeError(f"{name} is complex, but must be a real number; got {value}")
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
+        raise TypeError(f"{name} must be a real number, got {_describe(value)}")
+    return float(value)
+
+
 def count(value: Any, name: str, at_least: int = 1) -> int:
+    if type(value) is int and value >= at_least:
+        return value
     value = _scalar(value, name)
     if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {_describe(value)}")

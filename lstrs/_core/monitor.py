@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from . import checks
 from .result import Iteration, Status
@@ -12,6 +12,9 @@ Callback = Callable[[Iteration], object]
 
 GROSS_MISMATCH = 1e-4
 """More error in a transpose than products in single precision can explain."""
+
+NO_CHANGE = nullcontext()
+"""For a context with nothing to do, at a fraction of the cost of a generator's."""
 
 
 class Interrupted(Exception):
@@ -43,9 +46,11 @@ class Monitor:
     ) -> None:
         self.rtol = checks.number(rtol, "rtol", at_least=0, below=1)
         self.atol = checks.number(atol, "atol", at_least=0)
-        self.max_products = _limit(max_products, "max_products")
-        self.max_iterations = _limit(max_iterations, "max_iterations")
-        self.deadline = math.inf
+        self.max_products = self.max_iterations = self.deadline = math.inf
+        if max_products is not None:
+            self.max_products = checks.count(max_products, "max_products")
+        if max_iterations is not None:
+            self.max_iterations = checks.count(max_iterations, "max_iterations")
         if time_limit is not None:
             seconds = checks.number(time_limit, "time_limit", at_least=0, infinite=True)
             self.deadline = time.monotonic() + seconds
@@ -73,9 +78,12 @@ class Monitor:
             raise Interrupted(Status.PRODUCT_LIMIT)
         self.products += count
 
-    @contextmanager
-    def reserve(self, products: int) -> Iterator[None]:
+    def reserve(self, products: int) -> AbstractContextManager[None]:
         """Hold back part of the budget for what must follow."""
+        return self._reserved(products) if products else NO_CHANGE
+
+    @contextmanager
+    def _reserved(self, products: int) -> Iterator[None]:
         self.max_products -= products
         try:
             yield
@@ -118,7 +126,8 @@ class Monitor:
         """Interrupt the run if it may not begin another iteration."""
         if len(self.history) >= self.max_iterations:
             raise Interrupted(Status.ITERATION_LIMIT)
-        self.check_time()
+        if self.mismatch or self.deadline < math.inf:
+            self.check_time()
 
     def check_time(self) -> None:
         """The same for an inner loop, whose steps do not count as iterations."""
@@ -131,7 +140,3 @@ class Monitor:
         """Print at `verbose` >= level: 1 for iterations and the result, 2 for inner steps."""
         if self.verbose >= level:
             print(message)
-
-
-def _limit(value: int | None, name: str) -> float:
-    return math.inf if value is None else checks.count(value, name)

@@ -1,17 +1,31 @@
 """Symmetric matrices H that can factor H + μI: diagonal, tridiagonal, banded, dense and sparse."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpbtrf, dpbtrs, dpotrf, dpotrs, dpttrf, dpttrs, dstebz, dstein
+from scipy.linalg.blas import daxpy
+from scipy.linalg.lapack import (
+    dlange,
+    dpbtrf,
+    dpbtrs,
+    dpotrf,
+    dpotrs,
+    dpttrf,
+    dpttrs,
+    dstebz,
+    dstein,
+)
 from scipy.sparse.linalg import splu
 
 from .._core.blas import Matrix, Vector, dot, norm
 
 Solve = Callable[[Vector], Vector]
+
+_ones = lru_cache(16)(np.ones)
 
 
 class Pencil(Protocol):
@@ -95,16 +109,21 @@ class Explicit:
     """A dense or sparse matrix."""
 
     def __init__(self, matrix: Any) -> None:
-        self._matrix = sp.csc_array(matrix) if sp.issparse(matrix) else matrix
-        self.scale = float(abs(self._matrix).sum(axis=0).max())
+        self._order, self._dense = matrix.shape[0], isinstance(matrix, np.ndarray)
+        if self._dense:  # by columns, which LAPACK takes without a copy
+            self._matrix = matrix if matrix.flags.f_contiguous else matrix.T
+            self.scale = dlange("1", self._matrix)
+        else:
+            self._matrix = sp.csc_array(matrix)
+            self.scale = float(abs(self._matrix).sum(axis=0).max())
 
     def factor(self, shift: float) -> Solve | None:
-        n = self._matrix.shape[0]
-        if sp.issparse(self._matrix):
+        n = self._order
+        if not self._dense:
             return definite_solver(self._matrix + shift * sp.eye_array(n, format="csc"))
-        shifted = self._matrix.copy(order="K")
-        shifted.flat[:: n + 1] += shift
-        return definite_solver(shifted)
+        shifted = self._matrix.copy("F")
+        daxpy(_ones(n), shifted.ravel("F"), n, shift, 0, 1, 0, n + 1)  # along the diagonal
+        return _cholesky(shifted)
 
     def lowest(self) -> tuple[float, float]:
         return float(self._matrix.diagonal().min()), 0.01 * self.scale
@@ -137,9 +156,12 @@ def definite_solver(matrix: Any) -> Solve | None:
     if sp.issparse(matrix):
         factors = sparse_factors(sp.csc_array(matrix))
         return None if factors is None else factors.solve
-    columns = matrix if matrix.flags.f_contiguous else matrix.T
-    lower, info = dpotrf(columns, lower=True, clean=False, overwrite_a=True)
-    return None if info else lambda v: dpotrs(lower, v, lower=True)[0]
+    return _cholesky(matrix if matrix.flags.f_contiguous else matrix.T)
+
+
+def _cholesky(columns: Matrix) -> Solve | None:
+    lower, info = dpotrf(columns, 1, 0, 1)  # lower, not cleaned, in place; keywords are slow
+    return None if info else lambda v: dpotrs(lower, v, 1)[0]
 
 
 def sparse_factors(matrix: Any) -> Any:

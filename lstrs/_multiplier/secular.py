@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._core.blas import EPS, Vector, dot, norm, scatter
+from .._core.blas import EPS, ROUNDING, Vector, dot, norm, scatter
 from .._core.result import Status
 from .._multiplier.sphere import step_to_sphere
 from .pencils import Pencil, Shifted, Solve
@@ -35,13 +35,13 @@ def solve_secular(
     floor: float = -math.inf,
     guess: float = -math.inf,
     resolution: float = math.inf,
-    observe: Callable[[float, Vector], None] | None = None,
+    observe: Callable[[float, Shifted], None] | None = None,
 ) -> Root:
     """Minimise ½yᵀHy + gᵀy under `target`, to a residual of rtol·‖g‖ or rounding level.
 
     `floor` keeps the multiplier from going lower, and `guess` is the first one tried.
     Multipliers are told apart to the rounding of ‖H‖, or of `resolution` if that is less.
-    `observe` sees each multiplier that could be factored, with its y.
+    `observe` sees each multiplier that could be factored, with its point.
     """
 
     def path(mu: float) -> Shifted | None:
@@ -49,7 +49,7 @@ def solve_secular(
             return None
         point = Shifted(solve, g)
         if observe is not None:
-            observe(mu, point.y)
+            observe(mu, point)
         return point
 
     if target.fixed:  # the second shift lets a singular semidefinite matrix through
@@ -153,7 +153,7 @@ class _SecularSearch(Search[Shifted]):
         start = scatter(len(y)) if self.null is None else self.null
         self.null, gain, error = _inverse_iteration(point.solve, start)
         tau = step_to_sphere(dot(self.null, y), point.x_norm, radius)
-        pole = self.mu - gain  # at most the true one
+        pole = self.mu - gain * (1 + ROUNDING)  # at most the true one, however far off μ is
         if self.low == self.floor and pole <= self.floor + self.tiny and not self.floor_tried:
             self.mu = self.floor
         elif abs(tau) * gain <= self._allowed(radius):

@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dsyevr
 
-from .._core.blas import Vector, dot, norm
+from .._core.blas import EPS, Matrix, dot
 from .._core.monitor import Callback
 from .._core.options import RunOptions, documented
 from .._core.result import Result, Status
 from .._core.types import Seed, SymmetricLike
 from .._krylov.lanczos import Lanczos
-from .._multiplier.pencils import Explicit, Pencil, Solve, definite_solver
+from .._multiplier.pencils import Explicit, Pencil, Shifted, Solve, definite_solver
 from .._multiplier.secular import solve_secular
 from .problem import (
     OPTIONS,
@@ -75,7 +77,11 @@ def more_sorensen(
     """
     limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
     setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
-    return Quadratic(H, g, ball(radius), setup, limits).solve("more_sorensen", DirectMethod)
+    return by_factors(Quadratic(H, g, ball(radius), setup, limits))
+
+
+def by_factors(problem: Quadratic, /) -> Result:
+    return problem.solve("more_sorensen", DirectMethod)
 
 
 class DirectMethod(QuadraticMethod):
@@ -83,7 +89,8 @@ class DirectMethod(QuadraticMethod):
 
     def __init__(self, problem: Quadratic, known: QuadraticEvidence | None = None) -> None:
         self._problem, self._resolution = problem, math.inf
-        self._best = (known.objective, known.x) if known else (0.0, problem.origin().x)
+        # The least objective seen, at a multiple of a vector.
+        self._best = (known.objective, 1.0, known.x) if known else (0.0, 0.0, problem.g)
 
     def propose(self) -> Candidate:
         problem, pencil = self._problem, pencil_of(self._problem)
@@ -101,34 +108,37 @@ class DirectMethod(QuadraticMethod):
         return Candidate(x, mu, status, lowest=-mu)
 
     def retry(self, evidence: QuadraticEvidence, status: Status) -> bool:
-        """Beside huge rows, a factorisation resolves μ far below the rounding of ‖H‖."""
-        if not evidence.hidden or self._resolution < math.inf:
+        """Beside huge rows, a factorisation resolves μ far below the rounding of ‖H‖.
+
+        A coarse attempt may leave x far too short, so each one can show a finer scale.
+        """
+        if not evidence.hidden:
             return False
+        before = self._resolution
         self._resolution = self._problem.g_norm / evidence.length or abs(evidence.multiplier)
-        return True
+        return self._resolution < before / 2
 
     def salvage(self) -> Candidate:
-        problem = self._problem
-        return Candidate(self._best[1], math.nan) if problem.monitor.remaining else problem.origin()
+        problem, (_, t, y) = self._problem, self._best
+        return Candidate(t * y, math.nan) if problem.monitor.remaining else problem.origin()
 
-    def _observe(self, multiplier: float, y: Vector) -> None:
+    def _observe(self, multiplier: float, point: Shifted) -> None:
         problem = self._problem
         problem.monitor.check_limits()
-        length, slope = norm(y), dot(problem.g, y)
+        length, slope = point.x_norm, dot(problem.g, point.y)
         curvature = -slope - multiplier * length * length
-        target = problem.target
-        if t := target.to_feasible(length):
-            objective = t * (slope + t * curvature / 2) + target.penalty(length)
-            self._best = (objective, t * y) if objective < self._best[0] else self._best
-        objective = slope + curvature / 2 + target.penalty(length)
-        problem.monitor.record(multiplier, length, objective=objective)
+        t, penalty = problem.target.to_feasible(length), problem.target.penalty(length)
+        if t and (objective := t * (slope + t * curvature / 2) + penalty) < self._best[0]:
+            self._best = objective, t, point.y
+        problem.monitor.record(multiplier, length, math.nan, slope + curvature / 2 + penalty)
 
 
 def is_sparse(problem: Quadratic) -> bool:
     """Whether H + μM is a sparse matrix."""
+    if problem.operator.matrix is None or isinstance(problem.operator.matrix, np.ndarray):
+        return False
     S = problem.substitution
-    explicit_norm = problem.metric.inverse is None and (S is None or sp.issparse(S.matrix))
-    return explicit_norm and sp.issparse(problem.operator.matrix)
+    return problem.metric.inverse is None and (S is None or sp.issparse(S.matrix))
 
 
 def pencil_of(problem: Quadratic) -> Pencil:
@@ -139,7 +149,9 @@ def pencil_of(problem: Quadratic) -> Pencil:
     else:
         remedy = "use method='gltr' or 'lstrs', which need only products"
         matrix = problem.dense("more_sorensen", remedy)
-    return _Probed(matrix, problem) if problem.size > _PROBE_FROM else Explicit(matrix)
+    if problem.size > _PROBE_FROM:
+        return _Probed(matrix, problem)
+    return _SmallDense(matrix, problem) if isinstance(matrix, np.ndarray) else Explicit(matrix)
 
 
 def _lowest(problem: Quadratic) -> tuple[Lanczos, float, float]:
@@ -147,6 +159,24 @@ def _lowest(problem: Quadratic) -> tuple[Lanczos, float, float]:
     process = problem.probe(int(max(min(30, problem.monitor.remaining - 1), 1)))
     value, weights = process.tridiagonal().lowest_pair()
     return process, value, process.betas[-1] * abs(weights[-1])
+
+
+class _SmallDense(Explicit):
+    """An array whose lowest eigenpair (λ, z) costs less than the factorisations that it saves."""
+
+    def __init__(self, matrix: Matrix, problem: Quadratic) -> None:
+        super().__init__(matrix)
+        self._problem = problem
+
+    def lowest(self) -> tuple[float, float]:
+        """The root lies at least |zᵀg|/radius beyond the pole, so that is the margin to try."""
+        values, vectors, _, _, info = dsyevr(self._matrix, 1, "I", 1, 0.0, 0.0, 1, 1)
+        if info:
+            return super().lowest()
+        value, rounding = float(values[0]), 8 * EPS * self.scale
+        radius = self._problem.target.radius(-value)
+        beyond = abs(dot(vectors[:, 0], self._problem.g)) / radius if radius else 0.0
+        return value + rounding, beyond + 2 * rounding
 
 
 class _Probed(Explicit):

@@ -121,9 +121,10 @@ class Quadratic(Problem[Candidate, QuadraticEvidence, Result]):
     ) -> None:
         self.g = checks.vector(g, "g")
         self.size, self.scale = len(self.g), 0.0
-        self.operator = as_symmetric(H, "H", self.size, workers=setup.workers)
+        monitor = limits.monitor()
+        self.operator = as_symmetric(H, "H", self.size, monitor=monitor, workers=setup.workers)
         self.product: Product = self.operator.apply
-        self.begin(target, limits.monitor())
+        self.begin(target, monitor)
         self.certify, self.wants_interior = bool(setup.certify), True
         self.probability = checks.number(
             setup.failure_probability, "failure_probability", above=0, below=1

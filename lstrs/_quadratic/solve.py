@@ -19,7 +19,7 @@ from .bordered.settings import Settings, arpack_size
 from .factored import switching
 from .gltr import by_lanczos, gltr
 from .lstrs import by_eigensolver, in_fixed_memory, lstrs
-from .more_sorensen import more_sorensen
+from .more_sorensen import by_factors
 from .preconditioner import as_preconditioner
 from .problem import OPTIONS, Quadratic, QuadraticOptions, ball
 from .restarted import FEWEST_VECTORS
@@ -86,10 +86,11 @@ def solve(
     """
     limits = RunOptions(rtol, atol, max_products, max_iterations, time_limit, callback, verbose)
     setup = QuadraticOptions(certify, failure_probability, M, M_inverse, max_vectors, seed, workers)
-    if checks.choice(method, "method", ("auto", *_OWN)) == "auto":
+    if checks.choice(method, "method", _NAMES) == "auto":
+        g = checks.vector(g, "g")
         if options.get("preconditioner", "") is None:
             del options["preconditioner"]
-        method = _choose(H, g, setup, options.keys())
+        method = _choose(H, len(g), setup, options.keys())
         if method == "gltr":
             return by_lanczos(H, g, radius, setup, limits, switching, **options)
     for name in options.keys() - _OWN[method]:
@@ -99,11 +100,10 @@ def solve(
     return _PUBLIC[method](H, g, radius, **setup._asdict(), **limits._asdict(), **options)
 
 
-def _choose(H: SymmetricLike, g: ArrayLike, setup: QuadraticOptions, own: Set[str]) -> str:
+def _choose(H: SymmetricLike, size: int, setup: QuadraticOptions, own: Set[str]) -> str:
     if own:
         return "gltr" if own <= _OWN["gltr"] else "lstrs"
-    size = len(checks.vector(g, "g"))
-    vectors = setup.max_vectors if isinstance(setup.max_vectors, int | np.integer) else np.inf
+    vectors = setup.max_vectors if isinstance(setup.max_vectors, (int, np.integer)) else np.inf
     explicit = not is_operator(H) and setup.M_inverse is None
     if explicit and size <= min(_DIRECT_UP_TO, vectors):
         return "more_sorensen"
@@ -123,11 +123,15 @@ def _sdp(problem: Quadratic, /, recycle: bool = True) -> Result:
 _PUBLIC: dict[str, Callable[..., Result]] = {
     "gltr": gltr,
     "lstrs": lstrs,
-    "more_sorensen": more_sorensen,
     "steihaug": steihaug,
 }
-_ON_A_PROBLEM: dict[str, Callable[..., Result]] = {"ssm": _ssm, "sdp": _sdp}
+_ON_A_PROBLEM: dict[str, Callable[..., Result]] = {
+    "more_sorensen": by_factors,
+    "ssm": _ssm,
+    "sdp": _sdp,
+}
 _OWN = {
     name: signature(function).parameters.keys() - {"problem"}
     for name, function in (_PUBLIC | _ON_A_PROBLEM).items()
 }
+_NAMES = ("auto", *_OWN)

@@ -240,7 +240,7 @@ def test_differences_without_their_entries(shape, order):
 
 
 @pytest.mark.parametrize("installed", [True, False])
-def test_numba_waits_until_the_work_repays_it(installed):
+def test_numba_waits_for_a_call_that_repays_it(installed):
     script = f"""
 import sys, lstrs, regtools
 from lstrs._core import acceleration
@@ -248,10 +248,10 @@ if not {installed}:
     sys.modules["numba"] = None
 problem = regtools.laplacian(110)
 first = lstrs.solve(*problem)
+assert not any(acceleration.kernels(10**6, 10**7) for _ in range(1000))
 assert not sys.modules.get("numba")
-acceleration.kernels(10**8, 10**9)
-later = lstrs.solve(*problem)
-assert bool(sys.modules.get("numba")) == {installed} and abs(first.x - later.x).max() < 1e-7
+assert bool(acceleration.kernels(10**7, 10**8)) == bool(sys.modules.get("numba")) == {installed}
+assert (lstrs.solve(*problem).x == first.x).all()
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"LSTRS_NUMBA": ""}, check=True)
 

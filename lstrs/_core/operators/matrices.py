@@ -21,7 +21,7 @@ def explicit(value: Any, name: str, *, real: bool = True) -> Any:
 def converted(value: Any, name: str, *, real: bool = True) -> Any:
     """As `explicit`, without a look at the entries."""
     value = checks.native(value, name)
-    sparse = sp.issparse(value)
+    sparse = type(value) is not np.ndarray and sp.issparse(value)  # a slow test when it fails
     convert = checks.real_array if real else checks.numeric_array
     matrix = value if sparse else convert(value, name)
     if matrix.ndim == 0:

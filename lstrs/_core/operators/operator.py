@@ -1,7 +1,7 @@
 """Adapting matrices, linear operators and functions to one counted product."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from .. import checks
 from ..blas import Matrix, Vector, all_finite
 from ..memory import require_memory
-from ..monitor import Monitor
+from ..monitor import NO_CHANGE, Monitor
 from . import products
 from .folded import Folded
 from .lazy import is_lazy_matrix, lazy_adjoint, lazy_product
@@ -70,11 +70,14 @@ class Operator:
             return None
         return find_sweep(self.matrix, self._workers, self.spend)
 
-    @contextmanager
-    def literal(self) -> Iterator[None]:
+    def literal(self) -> AbstractContextManager[None]:
         """Within this, products read the matrix itself, so that a check trusts no fast product."""
+        return self._using(*self._literal) if self._literal else NO_CHANGE
+
+    @contextmanager
+    def _using(self, forward: Product, adjoint: Product) -> Iterator[None]:
         usual = self._forward, self._adjoint
-        self._forward, self._adjoint = self._literal or usual
+        self._forward, self._adjoint = forward, adjoint
         try:
             yield
         finally:
@@ -85,7 +88,7 @@ class Operator:
         m, n = self.shape
         require_memory(8.0 * copies * m * n, f"{purpose} on a {m} x {n} {self.name}", remedy)
         if self.matrix is not None:
-            return self.matrix.toarray() if sp.issparse(self.matrix) else self.matrix
+            return self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()
         columns = np.empty((n, m))
         for j in range(n):
             columns[j] = self.apply(np.eye(1, n, j)[0])
@@ -126,6 +129,8 @@ class Functions(NamedTuple):
 
 def is_operator(value: Any) -> bool:
     """Whether `value` gives only products: a function, two, a linear operator or a Dask matrix."""
+    if type(value) is np.ndarray:
+        return False
     return callable(value) or is_pair(value) or _is_implicit(value)
 
 
@@ -222,6 +227,8 @@ def is_pair(value: Any) -> bool:
 
 
 def _is_implicit(value: Any) -> bool:
+    if type(value) is np.ndarray:
+        return False
     return (hasattr(value, "matvec") and hasattr(value, "shape")) or is_lazy_matrix(value)
 
 

@@ -18,6 +18,7 @@ from .kernels import equals_transpose
 
 _ROUNDINGS = 16  # units in the last place that a few matrix products may leave behind
 _ASYMMETRY = 1e-4  # passes products in single precision and from finite differences
+_FEW_ENTRIES = 4096  # two copies of so many cost less than the wrapper of SciPy's test
 _PRODUCTS_WATCHED = 8  # the first few Krylov vectors go to the huge entries, if there are any
 
 
@@ -25,10 +26,17 @@ def symmetrised(matrix: Any, name: str, source: Any) -> Any:
     """`matrix` itself, or without the asymmetry that the precision of `source` explains."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square and symmetric, got shape {matrix.shape}")
-    sparse = sp.issparse(matrix)
-    if equals_transpose(matrix) if sparse else scipy.linalg.issymmetric(matrix):
+    if _is_symmetric(matrix):
         return matrix
     return symmetric_part(matrix, name, checks.precision(source))
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    if not isinstance(matrix, np.ndarray):
+        return equals_transpose(matrix)
+    if matrix.size <= _FEW_ENTRIES and matrix.tobytes() == matrix.tobytes("F"):
+        return True
+    return scipy.linalg.issymmetric(matrix)
 
 
 def symmetric_part(matrix: Any, name: str, eps: float) -> Any:
