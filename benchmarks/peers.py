@@ -76,3 +76,16 @@ def galahad_trek(H: Any, g: np.ndarray, radius: float) -> np.ndarray:
     x = np.array(trek.solve_problem(len(g), len(values), values, g.copy(), radius))
     trek.terminate()
     return x
+
+
+def eigh_and_newton(H: Array, g: Array, radius: float) -> Array:
+    """What a user would write for a small problem: no checks, and no hard case."""
+    d, Q = np.linalg.eigh(H)
+    c = g @ Q
+    mu = max(np.max(np.abs(c) / radius - d), 0.0)
+    for _ in range(100):
+        y = c / (d + mu)
+        if (length := np.linalg.norm(y)) <= radius * (1 + 1e-14):
+            break
+        mu += (length / radius - 1) * length**2 / np.sum(y * y / (d + mu))
+    return -Q @ y

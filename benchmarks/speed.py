@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import galahad.l2rt
 import galahad.lsrt
@@ -79,6 +80,49 @@ def quadratic() -> None:
     beside_gltr("stencil", *regtools.laplacian(32), "matrix")
     beside_gltr("stencil", *regtools.laplacian(316), "solve", "matrix")
     beside_gltr("mesh", *mesh(100_000), "solve", "matrix", "function")
+
+
+def small() -> None:
+    """Many small problems, one by one and at once. The time is that of a thousand."""
+    rng = np.random.default_rng(0)
+
+    def each(solver: Callable[..., Any], H: np.ndarray, g: np.ndarray) -> list[Any]:
+        return [solver(*problem, 1.0) for problem in zip(H, g, strict=True)]
+
+    for n, k in (3, 10_000), (10, 5000), (50, 500):
+        B, g = rng.standard_normal((k, n, n)), rng.standard_normal((k, n))
+        H = B + B.mT
+        ours, peer = (
+            partial(each, f, H[:200], g[:200]) for f in (lstrs.solve, peers.eigh_and_newton)
+        )
+        batch = partial(lstrs.solve_batch, H, g, 1.0)
+        for x in [result.x for result in ours()], batch().x[:200]:
+            if not np.allclose(x, peer(), atol=1e-6):
+                raise SystemExit(f"the answers differ at n = {n}")
+        for label, count, (time, ratio) in [
+            ("solve / eigh and Newton", 200, ratios(ours, peer)),
+            ("solve_batch / a stacked eigh", k, ratios(batch, partial(np.linalg.eigh, H))),
+        ]:
+            print(f"{f'{label}, n = {n}':52}{1e6 * time / count:9.1f}{ratio:7.2f}")
+
+
+def diagonals() -> None:
+    """What the product by diagonals gains, which rests on a private kernel of SciPy's."""
+
+    def by_rows(job: Callable[[], object]) -> None:
+        with mock.patch("lstrs._core.operators.products.by_diagonals", lambda matrix: None):
+            job()
+
+    for side in (24, 32, 100):
+        H, g, radius = regtools.laplacian(side)
+        H = sp.csr_array(H + sp.diags_array(np.linspace(0, 0.1, len(g))))  # so not a stencil
+
+        def job(problem: tuple = (H, g, radius)) -> None:
+            for _ in range(20):
+                lstrs.gltr(*problem, certify=False)
+
+        time, ratio = ratios(partial(by_rows, job), job)
+        print(f"{f'gltr by rows / by diagonals, n = {len(g)}':52}{50 * time:9.1f}{ratio:7.2f}")
 
 
 def large() -> None:
@@ -209,6 +253,8 @@ SECTIONS = {
     f.__name__: f
     for f in (
         quadratic,
+        small,
+        diagonals,
         large,
         factorising,
         least_squares,

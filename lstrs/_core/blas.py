@@ -111,6 +111,14 @@ def accumulate(weights: Vector, rows: Matrix, out: Vector) -> None:
         dgemv(1.0, rows.T, weights, 1.0, out, 0, 1, 0, 1, 0, 1)  # in place
 
 
+def sum_of_rows(rows: Matrix, weights: Vector) -> Vector:
+    """The sum of the weighted rows, in bands that are too small for BLAS to use threads."""
+    out, band = np.zeros(rows.shape[1]), max(_THREADED // rows.shape[1], 1)
+    for first in range(0, len(rows), band):
+        accumulate(weights[first : first + band], rows[first : first + band], out)
+    return out
+
+
 def recombine(rows: Matrix, weights: Matrix) -> None:
     """Replace the leading rows by weightsᵀ·rows, in strips so that no copy of them is made."""
     old, new = weights.shape

@@ -184,16 +184,16 @@ class Forecast:
 
     def update(self) -> None:
         """Catch up with the process. The residuals mean nothing once `definite` is false."""
-        process = self.lanczos
-        while (j := self._steps) < process.steps:
+        process, j = self.lanczos, self._steps
+        while j < process.steps:
             pivot = process.alphas[j] + self.shift - self._coupling
             if pivot <= 0:
                 self.definite = False
                 return
-            fall = process.betas[j] / pivot
+            fall = (beta := process.betas[j]) / pivot
             self.residual *= fall
-            self._coupling, self._ratio = process.betas[j] * fall, 1 + self._ratio * fall * fall
-            self._steps = j + 1
+            self._coupling, self._ratio = beta * fall, 1 + self._ratio * fall * fall
+            self._steps = j = j + 1
 
 
 def power_times(product: Product, v: Vector, exponent: float, name: str) -> Vector:

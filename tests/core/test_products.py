@@ -12,6 +12,7 @@ from numpy.linalg import norm
 
 import regtools
 from lstrs._core.operators import as_operator, as_symmetric, kernels, products
+from lstrs._core.operators.diagonals import by_diagonals
 from lstrs._core.operators.stencil import find_stencil
 from lstrs._core.operators.toeplitz import Toeplitz, toeplitz_edges
 
@@ -30,6 +31,28 @@ def assert_symmetric_product(H, **options):
 
 def stencil(shape):
     return sp.diags_array([1.0, -2.5, 3.0], offsets=[-70, 0, 2], shape=shape, format="csr")
+
+
+def banded(n=600, offsets=(0, 1, 25)):
+    rng = np.random.default_rng(0)
+    upper = sp.diags_array([rng.standard_normal(n - k) for k in offsets], offsets=offsets)
+    return sp.csr_array(upper + upper.T)
+
+
+@pytest.mark.parametrize("offsets", [(0,), (1,), (0, 1, 25)])
+def test_a_few_diagonals(offsets):
+    H = banded(offsets=offsets)
+    assert by_diagonals(H)
+    assert_symmetric_product(H)
+
+
+def test_an_entry_off_the_diagonals_is_not_lost():
+    stray = sp.csr_array(([1.0, 1.0], ([3, 90], [90, 3])), shape=(600, 600))
+    holed = (banded() + stray).tolil()
+    holed[7, 8] = holed[8, 7] = 0  # so that the count of entries is right again
+    for H in banded() + stray, holed.tocsr():
+        assert by_diagonals(H) is None
+        assert_symmetric_product(H)
 
 
 @pytest.mark.parametrize("shape", [(5000, 5000), (5000, 4600), (4100, 9000)])
@@ -223,7 +246,7 @@ def test_threads_survive_a_fork():
 
 
 def fake_kernels(kernel):
-    return lambda: SimpleNamespace(csr_matvec=kernel, csr_tocsc=kernel)
+    return lambda: SimpleNamespace(csr_matvec=kernel, csr_tocsc=kernel, dia_matvec=kernel)
 
 
 @pytest.mark.parametrize(
@@ -241,6 +264,7 @@ def test_without_scipys_kernels(monkeypatch, module):
     monkeypatch.setattr(kernels, "_works", kernels._works.__wrapped__)
     H, A = sp.csr_array(regtools.laplacian(8).H), stencil((90, 90))
     assert_symmetric_product(H)
+    assert_symmetric_product(banded())
     assert_products(A)
     assert kernels.equals_transpose(H)
     with pytest.raises(ValueError, match="symmetric"):

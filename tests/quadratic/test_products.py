@@ -65,3 +65,13 @@ def test_more_sorensen_needs_few_factorisations(form, make):
     result = lstrs.more_sorensen(form(H), g, radius * 2)
     assert_global(result, H, g, radius * 2)
     assert result.iterations <= 8
+
+
+@pytest.mark.parametrize("n", [3, 50])
+def test_a_small_dense_solve_takes_few_factorisations(n):
+    rng, counts = np.random.default_rng(n), []
+    for B, g in zip(rng.standard_normal((30, n, n)), rng.standard_normal((30, n)), strict=True):
+        result = lstrs.solve(B + B.T, g, 1.0)
+        assert_global(result, B + B.T, g, 1.0)
+        counts.append(result.iterations)
+    assert np.mean(counts) <= 3 + (n > 3)

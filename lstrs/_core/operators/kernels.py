@@ -11,12 +11,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..blas import Vector
+from ..blas import Matrix, Vector
 
 
 def csr_product(matrix: Any) -> Callable[[Vector], Vector]:
     """v ↦ Av for a float64 CSR matrix."""
     return _product(matrix) if _works(_try_product) else matrix.__matmul__
+
+
+def dia_product(offsets: Any, bands: Matrix) -> Callable[[Vector], Vector] | None:
+    """v ↦ Av for a square matrix in SciPy's storage by diagonals; None without the kernel."""
+    return _diagonal_product(offsets, bands) if _works(_try_diagonals) else None
 
 
 def equals_transpose(matrix: Any) -> bool:
@@ -38,7 +43,16 @@ def _kernels() -> Any:
 
 def _product(matrix: Any) -> Callable[[Vector], Vector]:
     m, n = matrix.shape
-    add = partial(_kernels().csr_matvec, m, n, *_parts(matrix))
+    return _from_zero(partial(_kernels().csr_matvec, m, n, *_parts(matrix)), m, n)
+
+
+def _diagonal_product(offsets: Any, bands: Matrix) -> Callable[[Vector], Vector]:
+    count, n = bands.shape
+    return _from_zero(partial(_kernels().dia_matvec, n, n, count, n, offsets, bands), n, n)
+
+
+def _from_zero(add: Callable[[Vector, Vector], None], m: int, n: int) -> Callable[[Vector], Vector]:
+    """The product, from a kernel that adds it to a vector."""
 
     def product(v: Vector) -> Vector:
         if len(v) != n:  # the kernel would read past its end
@@ -70,6 +84,14 @@ def _works(trial: Callable[[Any], bool]) -> bool:
 
 def _try_product(example: Any) -> bool:
     return _product(example)(np.array([1.0, 10.0])).tolist() == [21, 30]
+
+
+def _try_diagonals(example: Any) -> bool:
+    stored = example.todia()
+    return _diagonal_product(stored.offsets, stored.data)(np.array([1.0, 10.0])).tolist() == [
+        21,
+        30,
+    ]
 
 
 def _try_transpose(example: Any) -> bool:

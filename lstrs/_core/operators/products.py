@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.blas import dgemv, dsymv
 
-from ..blas import Matrix, Vector
+from ..blas import Matrix, Vector, sum_of_rows
 from . import matrices
+from .diagonals import by_diagonals
 from .folded import folded
 from .kernels import csr_product
 from .stencil import find_stencil
@@ -63,6 +64,8 @@ def symmetric_products(value: Any, name: str, workers: int) -> Products:
     plain = _by_rows(matrix, workers)
     if stencil := find_stencil(matrix):
         return _both_ways(matrix, stencil.forward, plain)
+    if diagonals := by_diagonals(matrix):
+        return _both_ways(matrix, diagonals, plain)
     if half and not half.scattered:
         return _both_ways(matrix, half, plain)
     ragged = None if isinstance(plain, RowSplit) else _ragged_transpose(matrix)
@@ -85,7 +88,7 @@ def _unthreaded(matrix: Matrix) -> Product:
     """For a single product, which takes less time than waking BLAS's threads can."""
     if matrix.flags.c_contiguous:
         return partial(np.vecdot, matrix)
-    return partial(np.einsum, "ij,j->i", matrix)
+    return partial(sum_of_rows, matrix.T)
 
 
 def _by_rows(matrix: Any, workers: int) -> Product:
