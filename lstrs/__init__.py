@@ -13,6 +13,7 @@ from ._inverse import (
     VariationResult,
     difference_matrix,
     interval,
+    nonlinear_tikhonov,
     tikhonov,
     total_variation,
 )
@@ -85,6 +86,7 @@ __all__ = [
     "lstr_reverse",
     "lstrs",
     "more_sorensen",
+    "nonlinear_tikhonov",
     "read_specfile",
     "solve",
     "solve_batch",

@@ -82,6 +82,20 @@ class Status(StrEnum):
         "The multiplier or the objective is beyond the range of floating point; rescale the "
         "problem, or change its units.",
     )
+    EVALUATION_LIMIT = "evaluation_limit", False, "Out of evaluations; raise max_nfev or rtol."
+    INTERRUPTED = "interrupted", False, "Ctrl-C stopped the solver; to go on, pass x as x0."
+    OUT_OF_REACH = (
+        "out_of_reach",
+        False,
+        "The misfit has stopped falling above noise_norm; raise that, improve the model, or start "
+        "from another x0.",
+    )
+    WRONG_JACOBIAN = (
+        "wrong_jacobian",
+        False,
+        "jac is not finite, or does not match the differences of the model; look for a wrong "
+        "factor, sign or order, or leave jac out.",
+    )
     WRONG_ADJOINT = (
         "wrong_adjoint",
         False,

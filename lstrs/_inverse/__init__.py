@@ -1,6 +1,7 @@
 """Regularisation by Tikhonov's penalty or total variation, with the parameter given or chosen."""
 
 from .errors.interval import IntervalResult, interval
+from .nonlinear import nonlinear_tikhonov
 from .penalties.differences import difference_matrix
 from .prepared import TikhonovSolver
 from .result import Curve, RegularisationWarning, TikhonovResult
@@ -17,6 +18,7 @@ __all__ = [
     "VariationResult",
     "difference_matrix",
     "interval",
+    "nonlinear_tikhonov",
     "tikhonov",
     "total_variation",
 ]

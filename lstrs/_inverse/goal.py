@@ -13,6 +13,14 @@ NOISES = "white", "poisson", "correlated", "outliers"
 METHODS = "auto", "svd", "krylov", "lstrs"
 
 
+class OutOfReach(ValueError):
+    """No x meets a radius or a noise norm. `least` is the nearest that one comes."""
+
+    def __init__(self, message: str, least: float = math.nan) -> None:
+        super().__init__(message)
+        self.least = least
+
+
 class Goal(NamedTuple):
     """`kind` is "radius", "noise_norm", "multiplier" or the name of a rule.
 

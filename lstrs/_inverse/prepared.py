@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 
 from .._core import checks
+from .._core.blas import Matrix
 from .._core.monitor import Callback, Monitor
 from .._core.operators.complex import as_complex
 from .._core.options import INHERIT, RESOURCES, Inherit, RunOptions, documented, inherited
@@ -51,7 +52,7 @@ class TikhonovSolver:
     [True, True, True]
     """
 
-    _reused = True
+    _reused = _linear = True
 
     def __init__(
         self,
@@ -84,7 +85,7 @@ class TikhonovSolver:
             raise ValueError(f"method='lstrs' cannot be combined with {noise=}")
         if constraints is not None and method in ("krylov", "lstrs"):
             raise ValueError(f"constraints need a decomposition, so they cannot have {method=}")
-        nonnegative = nonnegative or noise == "poisson"
+        nonnegative = nonnegative or (noise == "poisson" and self._linear)
         self._prior, self._rtol, self._max_vectors = prior, rtol, checked_vectors(max_vectors)
         self._given = ModelArguments(
             A,
@@ -127,25 +128,44 @@ class TikhonovSolver:
 
         The result counts the products of this call alone.
         """
-        _require_flags(joint=joint, uncertainty=uncertainty)
-        draws = checks.count(draws, "draws", at_least=0)
         limits = max_products, max_iterations, time_limit
         monitor = RunOptions(inherited(rtol, self._rtol), 0.0, *limits, callback, verbose).monitor()
         data = RightHandSides(self._given, b, inherited(prior, self._prior), monitor)
-        if self._method == "lstrs" and (radius is None or data.box):
-            raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
-        count = 1 if joint else data.count
         amounts = {"radius": radius, "noise_norm": noise_norm, "multiplier": multiplier}
-        given, several = None, len(self._given.penalties)
-        if several:
-            given = as_multipliers(several, count, rule, **amounts)
-            goal = (
-                as_goal(count, "reml")
-                if given is None
-                else Goal("multiplier", np.sign(given.max(0)))
-            )
+        task, given = self._task(data, rule, amounts, joint, uncertainty, draws)
+        task = task._replace(gives_up=max_iterations is None and data.unknowns > ITERATIONS)
+        progress = Progress(monitor, data.count)
+        if task.noise != "white" or self._given.penalties:
+            known = data.background(self._background)
+            answers = list(in_rounds(data.blocks(), known, task, progress, given))
         else:
+            if self._background is not None:
+                data.subtract(data.background(self._background))
+            answers = list(regularise(data.blocks(), task, progress))
+        lower = as_complex if data.numbers.unknowns else np.asarray
+        return announced(assemble(answers, task, lower), verbose, 2 if self._reused else 3)
+
+    def _task(
+        self,
+        data: RightHandSides,
+        rule: str | None,
+        amounts: dict[str, Any],
+        joint: bool,
+        uncertainty: bool,
+        draws: int,
+    ) -> tuple[Task, Matrix | None]:
+        """It, and the multipliers that were given to several penalties."""
+        _require_flags(joint=joint, uncertainty=uncertainty)
+        draws = checks.count(draws, "draws", at_least=0)
+        if self._method == "lstrs" and (amounts["radius"] is None or data.box):
+            raise ValueError("method='lstrs' needs a radius and no other bound; use method='auto'")
+        count, given = 1 if joint else data.count, None
+        if not self._given.penalties:
             goal = as_goal(count, rule, **amounts)
+        elif (given := as_multipliers(len(self._given.penalties), count, rule, **amounts)) is None:
+            goal = as_goal(count, "reml")
+        else:  # the loop's own multiplier scales them all
+            goal = Goal("multiplier", np.sign(given.max(axis=0)))
         task = Task(
             goal=goal,
             method=self._method,
@@ -154,28 +174,22 @@ class TikhonovSolver:
             joint=bool(joint) and data.count > 1,
             uncertainty=bool(uncertainty or draws),
             draws=draws,
-            gives_up=max_iterations is None and data.unknowns > ITERATIONS,
             reused=self._reused,
             noise=self._noise,
         )
-        progress = Progress(monitor, data.count)
-        if task.noise != "white" or several:
-            known = data.background(self._background)
-            answers = list(in_rounds(data.blocks(), known, task, progress, given))
-        else:
-            if self._background is not None:
-                data.subtract(data.background(self._background))
-            answers = list(regularise(data.blocks(), task, progress))
-        lower = as_complex if data.numbers.unknowns else np.asarray
-        result = assemble(answers, task, lower)
-        if verbose:
-            print(result)
-        texts = list(result.warnings[:_ISSUED])
-        if (more := len(result.warnings) - _ISSUED) > 0:
-            texts.append(f"result.warnings holds {more} more")
-        for text in texts:
-            warnings.warn(text, RegularisationWarning, stacklevel=2 if self._reused else 3)
-        return result
+        return task, given
+
+
+def announced(result: TikhonovResult, verbose: int, stacklevel: int) -> TikhonovResult:
+    """Print it if asked, and issue its warnings."""
+    if verbose:
+        print(result)
+    texts = list(result.warnings[:_ISSUED])
+    if (more := len(result.warnings) - _ISSUED) > 0:
+        texts.append(f"result.warnings holds {more} more")
+    for text in texts:
+        warnings.warn(text, RegularisationWarning, stacklevel=stacklevel + 1)
+    return result
 
 
 def _listed(penalties: Any, L: Any) -> tuple[Any, ...]:

@@ -16,7 +16,7 @@ from .._core.run import Problem
 from .arguments import Block
 from .curves import Curves
 from .errors.bars import ErrorBars
-from .goal import Task
+from .goal import OutOfReach, Task
 from .model import LinearModel
 from .proposal import Proposal, Regulariser
 from .result import Curve
@@ -88,7 +88,9 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
         partly = status is Status.STALLED and proposal.status.success
         solved = evidence.excess <= 1 if partly else np.full(len(mu), status.success)
         for j in np.flatnonzero(solved & ~np.isnan(evidence.beyond))[:1]:
-            raise ValueError(_out_of_reach(goal.kind, goal.values[j], evidence.beyond[j]))
+            raise OutOfReach(
+                _out_of_reach(goal.kind, goal.values[j], evidence.beyond[j]), evidence.beyond[j]
+            )
         statuses = [_success(goal.kind, mu[j]) if good else status for j, good in enumerate(solved)]
         misfit, size, kkt = (
             np.concatenate([getattr(f, k) for f in figures]) for k in ("misfit", "x_norm", "kkt")

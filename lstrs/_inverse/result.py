@@ -125,6 +125,8 @@ class TikhonovResult(Result):
         What the baseline adds to Ax.
     draws : ndarray or None
         Plausible solutions as columns, (n, draws); for k right-hand sides, (n, draws, k).
+    nfev, njev : int or None
+        The calls of a nonlinear model, with those for differences; and its Jacobians.
     bounds : (lower, upper) or None
         Those of x, to which the plots cut their bands.
     """
@@ -144,6 +146,8 @@ class TikhonovResult(Result):
     baseline_errors: Vector | None = None
     baseline_fit: Vector | None = None
     draws: Matrix | None = None
+    nfev: int | None = None
+    njev: int | None = None
     bounds: tuple[Vector, ...] | None = None
 
     @property
@@ -156,7 +160,8 @@ class TikhonovResult(Result):
         noise: Any = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
         noise += [("correlation", self.correlation), ("baseline", self.baseline)]
         noise += [("outliers", None if self.outliers is None else int(self.outliers.sum()))]
-        return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:]])
+        calls = [("nfev", self.nfev), ("njev", self.njev)]
+        return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:], *calls])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"curve": self.curve, "columns": self.columns}

@@ -38,7 +38,8 @@ class Progress:
     """What the runs of one call share: the budget for those to come, and the user's view."""
 
     def __init__(self, monitor: Monitor, count: int) -> None:
-        self.monitor, self.count, self.done, self.stopped = monitor, count, 0, False
+        self.monitor, self.count, self.done = monitor, count, 0
+        self.stopped: Status | None = None  # how the user has ended the call
         self._capped = monitor.max_iterations < math.inf
         self.shown = bool(monitor.verbose) and count > _LISTED
         if self.shown:
@@ -56,7 +57,8 @@ class Progress:
 
     def end(self, answer: Answer) -> None:
         before, self.done = self.done, self.done + len(answer.columns)
-        self.stopped |= answer.statuses[0] is Status.STOPPED
+        if answer.statuses[0] in (Status.STOPPED, Status.INTERRUPTED):
+            self.stopped = answer.statuses[0]
         if self.shown and 10 * self.done // self.count > 10 * before // self.count:
             print(f"{self.done} of {self.count} columns done, in {self.monitor.products} products")
 
@@ -100,7 +102,7 @@ def _width(stage: Stage, block: Block, task: Task) -> int:
 def _answer(blocks: list[Block], task: Task, stages: list[Stage], progress: Progress) -> Answer:
     monitor, count = progress.monitor, sum(len(block.columns) for block in blocks)
     method = Regulariser(blocks, task, stages[0], last=len(stages) == 1)
-    method.stopped = progress.stopped
+    method.stopped = bool(progress.stopped)
     progress.begin(count)
     # Products are held back to check the later columns.
     with monitor.reserve(CHECK * (progress.count - progress.done - count)):
@@ -119,7 +121,7 @@ def solve_aside(blocks: list[Block], task: Task, rtol: float, progress: Progress
     inner.begin(count)
     monitor.check_limits()
     blocks = [block._replace(columns=np.arange(len(block.columns))) for block in blocks]
-    monitor.rtol = max(rtol, asked)
+    monitor.rtol = rtol
     try:
         return list(regularise(iter(blocks), task, inner, keeps_systems=True))
     finally:
@@ -140,7 +142,7 @@ def add_errors(
     def solve(block: Block, mu: float) -> Matrix:
         goal = Goal("multiplier", np.full(len(block.columns), mu))
         again = task._replace(goal=goal, joint=False, uncertainty=False, estimated=False)
-        answers = solve_aside([block], again, _DRAWN, progress)
+        answers = solve_aside([block], again, max(_DRAWN, progress.monitor.rtol), progress)
         answer.products += sum(part.products for part in answers)
         require_success(answers)
         return np.hstack([X for part in answers for X in part.X])
@@ -148,7 +150,7 @@ def add_errors(
     bars, first, solved = [], 0, np.array([status.success for status in answer.statuses])
     for i, (block, X) in enumerate(zip(blocks, answer.X, strict=True)):
         own = slice(first, first + X.shape[1])
-        system = answer.systems[i] if solved[own].any() else None
+        system = answer.systems[i] if solved[own].any() and answer.systems else None
         found = Solutions(X, answer.multiplier[own], noise.misfit[own], solved[own], noise.least)
         errors, reasons = error_bars(block, system, found, task.draws, solve)
         answer.error_warnings |= {first + j: reason for j, reason in reasons.items()}

@@ -11,7 +11,7 @@ from ..systems.path import SolutionPath
 from .active_set import ActiveSetPath, ActiveSetSystem
 from .path import face_factors
 from .polytope import Face
-from .primal import solve_polytope
+from .primal import nearest_point, solve_polytope
 
 _SEEN = 1e-9  # the share of a level or a slope from which a row holds it
 
@@ -63,9 +63,7 @@ class PolytopePath(ActiveSetPath):
     def limit(self, columns: Any) -> Matrix:
         if self.general:
             return super().limit(columns)
-        n, monitor = len(self.D), self.model.monitor
-        nearest = [
-            solve_polytope(np.eye(n), np.zeros(n), self._polytopes[j], self.D[:, j], monitor)
-            for j in self.each(columns)
-        ]
-        return np.column_stack(nearest)
+        zero, monitor = np.zeros(len(self.D)), self.model.monitor
+        return np.column_stack(
+            [nearest_point(self._polytopes[j], zero, monitor) for j in self.each(columns)]
+        )

@@ -43,6 +43,12 @@ def solve_polytope(
     raise Interrupted(Status.STALLED)
 
 
+def nearest_point(polytope: Polytope, x: Vector, monitor: Monitor) -> Vector:
+    if not polytope.violated(x).any():
+        return x
+    return solve_polytope(np.eye(len(x)), x, polytope, polytope.point, monitor)
+
+
 class ActiveSet:
     """`x` is the latest point."""
 

@@ -16,6 +16,7 @@ from ..._core.box import Box
 from ..._core.monitor import Interrupted
 from ..._core.result import Status
 from ..arguments import Block
+from ..goal import OutOfReach
 from ..model import LinearModel, trends
 from ..rules.optima import is_amplified
 from ..systems.path import SolutionPath
@@ -132,9 +133,10 @@ class QuasiNewtonPath(BoundedPath):
         # Three times what would remain if the gains went on shrinking at their present rate.
         ratio, target = max(before - last, 0.0) / (first - before), float(task.goal.values[0])
         if ratio < 0.8 and last - 3 * (before - last) * ratio / (1 - ratio) > target**2:
-            raise ValueError(
+            raise OutOfReach(
                 f"noise_norm = {target:.6g} cannot be reached: within the bounds the misfit "
-                f"levels off at about {math.sqrt(last):.3g}"
+                f"levels off at about {math.sqrt(last):.3g}",
+                math.sqrt(last),
             )
 
 

@@ -13,13 +13,16 @@ import numpy as np
 from scipy.special import kl_div
 
 from ..._core.blas import ROUNDING, Vector, dot, norm
+from ..._core.monitor import Interrupted
+from ..._core.result import Status
 from ..arguments import Block
 from ..baseline import Baseline
-from ..constrained.primal import solve_polytope
+from ..constrained.primal import nearest_point
 from ..goal import Goal
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
 
 _CHOICES, _SETTLED = 4, 1.25  # the most rounds that choose μ, and a change that needs no other
+_STEPS = 100
 _FLOOR = 0.05  # of the mean count: the least variance, unless that exceeds one count
 _LEAST_U = 1e-3  # a count of zero has no curvature, and a least-squares problem needs some
 _FORCING = 0.03  # the error of a round, over the length of the step before it
@@ -48,17 +51,46 @@ class Counts(NoiseModel):
         self._known = False  # whether f is that of x
 
     def rounds(self) -> Rounds:
-        self._begin()
+        if not self._known:
+            self._begin()
         if self.goal.is_rule:
             yield from self._choose()
+        yield from self.resumed()
+
+    def move(self, block: Block, background: Vector, x: Vector, image: Vector) -> None:
+        super().move(block, background, x, image)
+        f = self._fit(image, x[self.plain.shape[1] :])
+        for i in np.flatnonzero(self._seen & (f <= 0))[:1]:
+            raise ValueError(
+                f"b[{self.rows[i]}] has {self.b[i]:g} counts, but the model predicts {f[i]:g} "
+                "there at x0. Start elsewhere, give a background, or mask that datum"
+            )
+        self._f, self._known = f, True
+        self._u = np.ones(len(f))
+
+    def _fit(self, image: Vector, coefficients: Vector) -> Vector:
+        extra = self.block.model.extra
+        return (image if extra is None else image + extra @ coefficients)[
+            self.rows
+        ] + self.background
+
+    def loss(self, image: Vector, coefficients: Vector) -> float:
+        return self._deviance(self._fit(image, coefficients))
+
+    def _deviance(self, f: Vector) -> float:
+        """Where no count was seen it is linear, also below zero."""
+        return 2 * dot(self.weights**2, np.where(self._seen, kl_div(self.b, f), f))
+
+    def resumed(self) -> Rounds:
         rtol = ROUGH
-        while True:  # the outer loop bounds the rounds
+        for _ in range(_STEPS):
             rtol = max(rtol, self.rtol)
             self.start = (yield Round(self.stated(), rtol)).X
             step, error = self._descend(self.start[:, 0])
             if rtol == self.rtol and error <= max(rtol, ROUNDING):
                 yield None
             rtol = float(np.clip(_FORCING * step, _FORCING * rtol, rtol / 2))
+        raise Interrupted(Status.ITERATION_LIMIT)
 
     def _begin(self) -> None:
         """At a constant that explains the total, and is well inside the bounds."""
@@ -68,7 +100,7 @@ class Counts(NoiseModel):
         signal = max(np.sum(self.b - self.background), _FLOOR * self.b.sum())
         x = self.clipped(x * (signal / total if total > 0 else 0.0))
         if polytope:
-            x[:n] = solve_polytope(np.eye(n), x[:n], polytope, polytope.point, self.plain.monitor)
+            x[:n] = nearest_point(polytope, x[:n], self.plain.monitor)
         if extra is not None:  # a little dark rate, if the baseline can give one
             baseline = Baseline(extra[self.rows])
             dark = baseline.coefficients(np.full(len(self.b), _FLOOR * self.b.mean()))
@@ -144,7 +176,7 @@ class Counts(NoiseModel):
             return math.nan, math.nan
         f = np.maximum(self._f, 0.0)
         pearson = norm(self.weights * (self.b - f) / np.sqrt(np.maximum(f, self._floor)))
-        return math.sqrt(max(2 * dot(self.weights**2, kl_div(self.b, f)), 0.0)), pearson
+        return math.sqrt(max(self._deviance(f), 0.0)), pearson
 
     def doubts(self) -> list[str]:
         if self._f.min() >= -math.sqrt(ROUNDING) * abs(self._f).max():

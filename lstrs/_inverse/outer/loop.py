@@ -5,19 +5,19 @@ gradient of the stated objective there.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._core.blas import Matrix
+from ..._core.blas import Matrix, Vector
 from ..._core.monitor import Interrupted
 from ..._core.norms import column_norms
 from ..._core.result import Iteration, Status
 from ..._core.run import Method, Problem, run
 from ..arguments import Block
-from ..goal import Goal, Task
+from ..goal import Goal, OutOfReach, Task
 from ..model import by_columns
 from ..plan import CHECK
 from ..proposal import Proposal
@@ -35,8 +35,6 @@ MODELS: dict[str, type[NoiseModel]] = {
     kind.name: kind for kind in (White, Counts, Correlated, Outliers)
 }
 
-_ROUNDS = 100
-
 
 def in_rounds(
     blocks: Iterator[Block],
@@ -44,9 +42,10 @@ def in_rounds(
     task: Task,
     progress: Progress,
     given: Matrix | None,
+    around: Callable[[NoiseModel, Block, Vector], NoiseModel] | None = None,
 ) -> Iterator[Answer]:
     """Column by column. `background` has one for each, and so have the multipliers `given` to
-    several penalties.
+    several penalties. `around` puts a model of A around that of the noise.
     """
     kind = MODELS[task.noise]
     columns = (block.part(j, 1) for block in blocks for j in range(len(block.columns)))
@@ -57,6 +56,8 @@ def in_rounds(
             values = None if given is None else given[:, place[0]]
             multipliers = Multipliers(group[0].model, values)
         models = [kind(one, background[:, one.columns[0]], own.goal) for one in group]
+        if around:
+            models = [around(models[0], group[0], background[:, group[0].columns[0]])]
         yield OuterLoop(models, own, progress, multipliers).answer()
 
 
@@ -87,7 +88,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         self._systems: list[Any] = []
         self._mu = float(task.goal.values[0]) if task.goal.kind == "multiplier" else math.inf
         self._chosen: Answer | None = None  # the round that fixed μ
-        self._left, self._products = _ROUNDS, 0
+        self._left, self._products = models[0].most_rounds, 0
         self._history: list[Iteration] = []
 
     def answer(self) -> Answer:
@@ -97,46 +98,77 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
             if task.uncertainty:
                 answer.systems = self._systems
                 noise = NoiseLevel(self._pearson, self._columns[0].noise.least_level)
-                add_errors(answer, self._stated(), task, progress, noise)
+                self._add_errors(answer, noise)
                 answer.systems = []
         answer.products += self.monitor.account()[0]
         progress.end(answer)
         return answer
 
+    def _add_errors(self, answer: Answer, noise: NoiseLevel) -> None:
+        arguments = self._stated(), self._task, self._progress, noise
+        try:
+            add_errors(answer, *arguments)
+        except self._columns[0].noise.catches:
+            self._progress.stopped, answer.systems = Status.INTERRUPTED, []
+            add_errors(answer, *arguments)
+            answer.error_warnings[0] = (
+                f"x is solved, but not its errors. {Status.INTERRUPTED.message}"
+            )
+
     def propose(self) -> Proposal:
+        try:
+            return self._iterate()
+        except self._columns[0].noise.catches:
+            raise Interrupted(Status.INTERRUPTED) from None
+
+    def _iterate(self) -> Proposal:
+        if self._progress.stopped:
+            raise Interrupted(self._progress.stopped)
         for column in self._columns:
             self._advance(column, None)
-        if self._progress.stopped:
-            raise Interrupted(Status.STOPPED)
         while waiting := [column for column in self._columns if column.waiting]:
             if not self._left:
                 raise Interrupted(Status.ITERATION_LIMIT)
             self._left -= 1
             choosers = [column for column in waiting if column.latest and column.latest.chooses]
-            X = self._round(bool(choosers))
-            for column, x in zip(self._columns, X, strict=True):
+            try:
+                replies: Sequence[Solution | OutOfReach] = self._round(bool(choosers))
+            except OutOfReach as short:
+                replies = [short] * len(self._columns)
+            for column, reply in zip(self._columns, replies, strict=True):
                 if any(column is other for other in choosers or waiting):
-                    self._advance(column, Solution(x, self._mu))
+                    self._advance(column, reply)
         return self._proposal(Status.CONVERGED)
 
-    def _advance(self, column: _Column, found: Solution | None) -> None:
-        """To its next round, past the asides."""
-        column.waiting = False
-        try:
-            wanted = column.rounds.send(found)
-            while wanted and wanted.goal:
-                task = self._task._replace(goal=wanted.goal, joint=False)
-                answers = self._solve([wanted.block], task, wanted.rtol)
-                require_success(answers)
-                X = np.hstack([X for answer in answers for X in _with_baseline(answer)])
-                wanted = column.rounds.send(Solution(X, float(answers[0].multiplier[0])))
-        except StopIteration:
-            wanted, column.ended = None, True
+    def _advance(self, column: _Column, reply: Solution | OutOfReach | None) -> None:
+        """To its next round, past the asides. A goal out of reach is for the model to handle."""
+        rounds, column.waiting = column.rounds, False
+        while True:
+            try:
+                wanted = rounds.throw(reply) if isinstance(reply, Exception) else rounds.send(reply)
+            except StopIteration:
+                wanted, column.ended = None, True
+            if not (wanted and wanted.goal):
+                break
+            try:
+                reply = self._aside(wanted, wanted.goal)
+            except OutOfReach as short:
+                reply = short
         if wanted:
             column.latest, column.waiting = wanted, True
 
-    def _round(self, chooses: bool) -> list[Matrix]:
+    def _aside(self, wanted: Round, goal: Goal) -> Solution:
+        answers = self._solve(
+            [wanted.block], self._task._replace(goal=goal, joint=False), wanted.rtol
+        )
+        require_success(answers)
+        parts = [part for answer in answers for part in _solutions(answer)]
+        return parts[0]._replace(X=np.hstack([part.X for part in parts]))
+
+    def _round(self, chooses: bool) -> list[Solution]:
         rounds = [column.latest for column in self._columns if column.latest]
+        if rounds[0].multiplier is not None:
+            self._mu = rounds[0].multiplier
         task = self._task if chooses else self._held()
         self._systems = []  # frees their factors
         (answer,) = self._solve([r.block for r in rounds], task, min(r.rtol for r in rounds))
@@ -147,11 +179,12 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         require_success([answer])
         self._mu, self._systems = float(answer.multiplier[0]), answer.systems
         self.suffix = answer.method.removeprefix("tikhonov")
+        found = _solutions(answer)
         if chooses or not self._chosen:
             self._chosen, answer.systems = answer, []
         if not answer.history:  # a direct solve has shown nothing
             self.monitor.record(self._mu, float(np.hypot.reduce(answer.x_norm)))
-        return _with_baseline(answer)
+        return found
 
     def _held(self) -> Task:
         return self._task._replace(goal=Goal("multiplier", np.array([self._mu])))
@@ -163,6 +196,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
             self._multipliers.estimate(blocks, task)
             if not blocks[0].model.box:  # otherwise REML scales them again, and sees the bounds
                 task = task._replace(goal=Goal("multiplier", np.ones(1)), estimated=True)
+        rtol = max(rtol, self._columns[0].noise.rtol)
         answers = solve_aside(self._penalised(blocks), task, rtol, self._progress)
         self._products += sum(answer.products for answer in answers)
         self._history += [row for answer in answers for row in answer.history]
@@ -230,6 +264,12 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         )
         norms = [column_norms(by_columns(L.apply, D)) for L in blocks[0].model.penalties]
         return np.outer(self._multipliers.times(self._mu), np.ones(len(X))), np.array(norms)
+
+
+def _solutions(answer: Answer) -> list[Solution]:
+    pairs = zip(_with_baseline(answer), answer.systems, strict=True)
+    mu = float(answer.multiplier[0])
+    return [Solution(X, mu, system.model, system.direct) for X, system in pairs]
 
 
 def _with_baseline(answer: Answer) -> list[Matrix]:

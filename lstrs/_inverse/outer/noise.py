@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._core.blas import Matrix, Vector
+from ..._core.blas import Matrix, Vector, norm
 from ..._core.operators import as_operator
 from ..arguments import Block
 from ..goal import Goal
-from ..model import Memo
+from ..model import LinearModel, Memo
 
 ROUGH = 1e-2
 """The error in x that will do for a round whose weights are still far off."""
@@ -26,6 +26,7 @@ class Round(NamedTuple):
     rtol: float
     chooses: bool = False
     goal: Goal | None = None
+    multiplier: float | None = None  # to be held from now on
 
 
 class Solution(NamedTuple):
@@ -33,6 +34,8 @@ class Solution(NamedTuple):
 
     X: Matrix
     multiplier: float
+    model: LinearModel  # with the penalty that the multiplier scales
+    direct: bool
 
 
 Rounds = Generator[Round | None, Solution, None]
@@ -50,8 +53,13 @@ class NoiseModel(ABC):
     least_level = 0.0
     """Of the weighted noise, for the error bars."""
 
+    most_rounds: float = 100
+
+    catches: tuple[type[BaseException], ...] = ()
+    """What ends the loop with the best x so far."""
+
     def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
-        model, self.block, self.goal = block.model, block, goal
+        model, self.goal = block.model, goal
         if goal.kind in self.refused:
             raise ValueError(
                 f"noise={self.name!r} cannot be combined with {goal.kind}; give a multiplier, or "
@@ -63,15 +71,32 @@ class NoiseModel(ABC):
         self.rows, self.length = np.flatnonzero(weights), len(weights)
         if not len(self.rows):
             raise ValueError(f"noise={self.name!r} needs data, but every weight is zero")
-        self.weights, self.background = weights[self.rows], background[self.rows]
+        self.weights = weights[self.rows]
         data = block.B if model.W is None else model.W.matrix.T @ block.B
         self.b = data[self.rows, 0] / self.weights / self.weights
-        self.plain = replace(model, W=None, extra=None, memo=model.memo.get("unweighted", Memo))
         self.rtol, self.x = model.monitor.rtol, first_point(block)
-        self.start: Matrix | None = None  # the latest solution, whose bounds the next may share
+        self._pose(block, background)
+
+    def _pose(self, block: Block, background: Vector) -> None:
+        model, self.block, self.background = block.model, block, background[self.rows]
+        self.plain = replace(model, W=None, extra=None, memo=model.memo.get("unweighted", Memo))
+        self.start = block.start  # the latest solution, from which the next may begin
+
+    def move(self, block: Block, background: Vector, x: Vector, image: Vector) -> None:
+        """To another A and background for the same data, and to an x for which Ax is `image`."""
+        self._pose(block, background)
+        self.x = x
 
     @abstractmethod
     def rounds(self) -> Rounds: ...
+
+    def resumed(self) -> Rounds:
+        """After a move, with all that `rounds` has estimated of the noise held."""
+        self.x = (yield Round(self.stated(), self.rtol, chooses=True)).X[:, 0]
+
+    def loss(self, image: Vector, coefficients: Vector) -> float:
+        """The stated objective's first term, if Ax were `image`."""
+        return norm(residual(self.stated(), image)) ** 2
 
     @abstractmethod
     def stated(self) -> Block:
@@ -93,7 +118,7 @@ class NoiseModel(ABC):
         self.x = x
 
     def clipped(self, x: Vector) -> Vector:
-        n, box = self.plain.shape[1], self.plain.box
+        n, box = self.block.model.shape[1], self.block.model.box
         return np.append(np.clip(x[:n], *box), x[n:]) if box else x
 
     def fitted(self, x: Vector) -> Vector:
@@ -128,14 +153,24 @@ class White(NoiseModel):
     name = "white"
 
     def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
-        self.block = block._replace(B=block.B - block.model.weigh(background[:, None]))
         self.goal, self.rtol, self.x = goal, block.model.monitor.rtol, first_point(block)
+        self._pose(block, background)
+
+    def _pose(self, block: Block, background: Vector) -> None:
+        self.block = block._replace(B=block.B - block.model.weigh(background[:, None]))
 
     def rounds(self) -> Rounds:
-        self.x = (yield Round(self.block, self.rtol, chooses=True)).X[:, 0]
+        return self.resumed()
 
     def stated(self) -> Block:
         return self.block
+
+
+def residual(block: Block, image: Vector) -> Vector:
+    """Weighted and with the baseline fitted, if Ax were `image`."""
+    model = block.model
+    R = block.B - model.weigh(image[:, None])
+    return (model.baseline.remove(R) if model.baseline else R)[:, 0]
 
 
 def first_point(block: Block) -> Vector:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._core.blas import ROUNDING, Mask, Vector
 from ..arguments import Block
+from ..goal import Goal
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
 
 _CAP, _CUT = 2.0, 3.5  # in standard deviations. Gaussian noise passes the second once in 2000
@@ -23,11 +24,14 @@ _MANY = 0.25  # the share of outliers from which the median says little of the n
 
 class Outliers(NoiseModel):
     name, refused = "outliers", ("radius", "noise_norm")
-    _factors: Any = None
-    _scale = math.inf
+
+    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
+        super().__init__(block, background, goal)
+        self._factors: Any = np.ones(len(self.b))
+        self._scale = math.inf
 
     def rounds(self) -> Rounds:
-        self._factors, rough = np.ones(len(self.b)), ROUGH / 10
+        self._factors, self._scale, rough = np.ones(len(self.b)), math.inf, ROUGH / 10
         for _ in range(_CAPPED):
             sizes = self._sizes((yield Round(self.stated(), rough, chooses=True)))
             if self._rescale(sizes):

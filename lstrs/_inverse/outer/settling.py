@@ -1,0 +1,43 @@
+"""When a rule that chooses μ anew for each linearised problem has settled."""
+
+import math
+
+from ..goal import Goal
+
+_SETTLED = 0.1  # a change in ln μ, which no rule resolves
+_NEAR = 0.03  # a step over the size of x, after which the linearisation changes little
+_CHOICES = 25
+_APART = math.log(5)  # between the rule's last choice and the μ that was kept, to warn of
+
+
+class Settling:
+    """Each time the choices turn back, they are followed only half as far.
+
+    Once it is `done`, μ is held, and so is what the noise model estimates.
+    """
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self.mu, self.done = goal, math.nan, False
+        self._count, self._share, self._change = 0, 1.0, 0.0
+
+    def take(self, chosen: float, step: float) -> float:
+        """The μ to go on with. `step` is the relative length of the step before."""
+        self._count += 1
+        change = 0.0
+        if self._goal.is_rule and 0 < self.mu < math.inf and 0 < chosen < math.inf:
+            change = math.log(chosen / self.mu)
+            self._share /= 2 if change * self._change < 0 and self._count > 3 else 1
+            self._change = change
+        self.mu = chosen * math.exp((self._share - 1) * change)
+        settled = abs(self._share * change) < _SETTLED and step < _NEAR
+        self.done = settled or self._count >= _CHOICES
+        return self.mu
+
+    def doubts(self) -> list[str]:
+        if abs(self._change) < (_APART if self._count < _CHOICES else _SETTLED):
+            return []
+        return [
+            f"the rule has not settled: it moved the multiplier by a factor of "
+            f"{math.exp(abs(self._change)):.3g} at its last choice. x is the solution for the "
+            "multiplier that was kept; give a noise_norm or a multiplier, or try another rule"
+        ]
