@@ -58,6 +58,8 @@ class Task(NamedTuple):
     gives_up: bool = False
     reused: bool = False  # whether more calls with this model are expected
     noise: str = "white"
+    warm: bool = False  # whether there is a guess at x
+    least_misfit: float = 0.0  # below which an iterative path need not be widened for a rule
     draws: int = 0
     estimated: bool = False  # whether REML chose the multipliers that the goal now gives
 

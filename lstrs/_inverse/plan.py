@@ -67,6 +67,8 @@ def plan(model: LinearModel, task: Task) -> list[Stage]:
     now = cheap and _affordable(model, task.columns)
     once = small and now and n <= TALL * m and _at_one_multiplier(model, task)
     repaid = (small or few_data) and task.goal.is_rule and _affordable(model, task.columns, 2)
+    # Golub-Kahan cannot begin at a guess, but with an L its standard form is worth more than one.
+    warm = task.warm and not general and not task.goal.is_rule
     table = [
         (convolution and task.method != "krylov", Stage(TransformSystem)),
         (task.method == "svd" or (auto and _is_kronecker(model)), Stage(SvdSystem)),
@@ -76,6 +78,7 @@ def plan(model: LinearModel, task: Task) -> list[Stage]:
         (few_data and now, Stage(DataSpaceSystem)),
         (small and now, Stage(SvdSystem)),
         (convolution and n > _FEW_EDGES, Stage(PreconditionedSystem)),
+        (warm, Stage(SearchSpaceSystem)),
         (True, Stage(GolubKahanSystem, cost if repaid else math.inf)),
         (few_data, Stage(DataSpaceSystem)),
         (small and _affordable(model, task.columns), Stage(SvdSystem)),

@@ -69,7 +69,8 @@ def regularise(
     """Each block is cut into parts that its system solves at once."""
     for group in [list(blocks)] if task.joint else ([block] for block in blocks):
         own = task if task.joint else task._replace(goal=task.goal.of(group[0].columns))
-        stages, first = plan(group[0].model, own._replace(columns=len(group[0].columns))), 0
+        asked = own._replace(columns=len(group[0].columns), warm=group[0].start is not None)
+        stages, first = plan(group[0].model, asked), 0
         total = sum(len(block.columns) for block in group)
         while first < total:
             width = _width(stages[0], group[0], task)

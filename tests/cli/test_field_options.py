@@ -9,7 +9,7 @@ import scipy.io
 import scipy.ndimage
 from numpy.testing import assert_allclose
 from PIL import Image
-from scipy.optimize import lsq_linear
+from scipy.optimize import LinearConstraint, lsq_linear
 
 import lstrs
 from lstrs._cli import main
@@ -179,3 +179,28 @@ def test_a_picture_of_counts_is_sharpened(run):
     run(f"deblur sky.png {said.split('To repeat this run:')[1].splitlines()[0]} --output again.npy")
     assert_allclose(255 * np.load("again.npy"), x, atol=0.01)
     assert "--noise poisson" in run("deblur sky.png --sigma 1 --background 3", 2)
+
+
+def test_points_a_baseline_a_monotone_x_and_draws(run, tmp_path):
+    t, ramp = np.geomspace(1000, 1, 5), np.linspace(0, 1, 12)
+    np.savetxt("t.txt", t)
+    np.savetxt("B.txt", np.c_[ramp**0, ramp])
+    expected = lstrs.tikhonov(
+        A,
+        B,
+        L=lstrs.difference_matrix(5, 1, points=t),
+        baseline=np.c_[ramp**0, ramp],
+        constraints=LinearConstraint(lstrs.difference_matrix(5), -np.inf, 0),
+        multiplier=2,
+        draws=3,
+    )
+    given = "tikhonov A.npy b.npy --order 1 --points t.txt --multiplier 2 --draws 3 --monotone"
+    run(f"{given} --baseline 1 --output x.csv --plot x.png")
+    columns = t, expected.x, expected.standard_errors, expected.noise_errors, expected.draws
+    assert_allclose(np.loadtxt("x.csv", delimiter=","), np.column_stack(columns), atol=1e-8)
+    report = json.loads(run(f"{given} --baseline B.txt --output x.mat --json"))
+    saved = scipy.io.loadmat("x.mat", squeeze_me=True)
+    assert_allclose([saved["baseline"], report["baseline"]], [expected.baseline] * 2)
+    assert_allclose(saved["points"], t)
+    assert "--points" in run("tikhonov A.npy b.npy --points t.txt --tv", code=2)
+    assert "degree" in run("tikhonov A.npy b.npy --baseline 0.5", code=2)

@@ -256,3 +256,18 @@ def test_a_comparison_shows_how_its_solutions_differ():
     assert_array_equal(
         gaps["steihaug"][:, 1], table.results["steihaug"].x - table.results["lstr"].x
     )
+
+
+@pytest.mark.parametrize("errors", [{"uncertainty": True}, {"draws": 20}])
+def test_a_band_never_crosses_a_bound(errors):
+    small, clean, _ = regtools.phillips(40)
+    result = tikhonov(small, regtools.add_noise(clean, 0.02), bounds=(0, 1.0), **errors)
+    edges = plot.solution(result).collections[0].get_paths()[0].vertices[:, 1]
+    assert edges.min() == 0 and edges.max() <= 1
+    assert "draws" not in errors or np.isin(np.quantile(result.draws, 0.975, axis=1), edges).all()
+
+
+def test_the_fit_includes_a_baseline_and_may_be_nonlinear():
+    result = tikhonov(A, B + 7, baseline=np.ones(N))
+    assert_allclose(plot.fit(result, A, B + 7).lines[1].get_ydata(), A @ result.x + result.baseline)
+    assert_allclose(plot.fit(X, np.exp, B).lines[1].get_ydata(), np.exp(X))

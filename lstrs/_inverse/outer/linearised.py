@@ -25,18 +25,18 @@ from ..errors.inverse import finite
 from ..goal import Goal, OutOfReach
 from ..model import Memo
 from .forward import Forward
+from .line_search import TRUSTED, Anderson, Caution, Trial, search
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, residual
 from .settling import Settling
 
 _STEPS = 100  # unless the user has set a limit
-_SHARE, _SHARES = 0.3, (1e-3, 0.8)  # of the misfit that a step aims at: the first, and their range
-_TRUSTED, _DOUBTED = 0.9, 0.5  # the fall of the objective, over the predicted one
-_ENOUGH = 1e-4  # the same, for a step to be taken
-_SHORTENINGS = 30
+_OUTSIDE = 1e-9  # a relative violation of the constraints that is no rounding
 _FORCING = 0.03  # the error of a round, over the length of the step before it
+_SHORT = 0.01  # a relative step that needs no caution
 _SLOWEST = 0.9  # the rate of convergence that the estimate of the error allows for
 _MISMATCH = 1e-3  # the error in a Jacobian that shows it to be wrong, unless rtol allows more
-_WINDOW, _PROGRESS = 6, 0.1  # steps, in which the misfit must close so much of its gap
+_LEVEL = 0.01  # a change of the misfit that hardly counts
+_WINDOW, _PROGRESS = 10, 0.1  # steps, in which the misfit must close so much of its gap
 
 
 class Step(NamedTuple):
@@ -65,8 +65,10 @@ class Linearised(NoiseModel):
         self.x, self._f = np.append(block.start, noise.x[self.n :]), forward.first
         self._image = np.zeros(len(self._f))  # Jx
         self._anchor()
-        self._settling, self._share = Settling(self.goal), _SHARE
+        self._settling, self._caution = Settling(self.goal), Caution()
         self._exact, self._penalised = False, block.model  # of the latest solve
+        self._anderson = Anderson()
+        self._far = True  # until a step has gone all the way to its goal
         self._misfits: list[float] = []
 
     def rounds(self) -> Rounds:
@@ -74,24 +76,32 @@ class Linearised(NoiseModel):
         self._linearise()
         for _ in range(_STEPS) if self._view.max_iterations == math.inf else count():
             self._view.check_limits()
-            step = yield from self._step(max(rough, self.rtol), last)
-            size = self._size(step)
+            step = yield from self._step(rtol := max(rough, self.rtol), last)
+            if step.mu < (least := self._caution.least_mu) and self._size(step) > _SHORT:
+                step = self._to((yield _at(self._noise.stated(), least, rtol)), limited=True)
+            size, self._far = self._size(step), step.limited
+            precise = rough <= self.rtol or self._exact
             error = size / (1 - min(size / last, _SLOWEST)) if last else size
             if self._is_solved(step, error):
-                if rough > self.rtol and not self._exact:  # look again, more closely
+                if not precise:  # look again, more closely
                     rough = self.rtol
                     continue
                 self._require_true_jacobian()
                 self._record(step.mu)
                 yield None
             rough, last = min(_FORCING * size, rough), size
-            if self._search(step):
+            if (yield from self._search(step, rtol)):
                 self._record(step.mu)
-                self._require_progress(step)
+            elif not precise:
+                rough = self.rtol
+                continue
             elif not self._forward.refine():
                 self._require_true_jacobian()
+                if self._is_solved(step, size, leeway=10):  # the model's noise hides the rest
+                    yield None
                 raise Interrupted(Status.STALLED)
             self._linearise()
+            self._require_progress()
         raise Interrupted(Status.ITERATION_LIMIT)
 
     # The linear problem
@@ -115,37 +125,48 @@ class Linearised(NoiseModel):
         self._noise.move(block, self._background + self._f - self._image, self.x, self._image)
 
     def _step(self, rtol: float, last: float) -> Generator[Round, Solution, Step]:
-        misfit, goal = self._misfit(self._image), self.goal
-        aim = self._share * misfit
-        if not (goal.kind == "noise_norm" and aim > goal.values[0]):
+        misfit, goal, share = self._misfit(self._image), self.goal, self._caution.share
+        aim = share * misfit
+        if not (goal.kind == "noise_norm" and aim > goal.values[0] and last > _SHORT):
             try:
-                found = yield from self._as_asked(rtol, last)
+                found = yield from self._as_asked(rtol, last, aim if self._far else 0.0)
             except OutOfReach as short:
                 if goal.kind != "noise_norm":
                     raise
-                aim = max(aim, short.least + self._share * (misfit - short.least))
+                if short.least > (1 - _LEVEL) * misfit > goal.values[0]:
+                    self._require_true_jacobian()
+                    raise Interrupted(Status.OUT_OF_REACH) from None
+                aim = max(aim, short.least + share * (misfit - short.least))
             else:
                 step = self._to(found, limited=False)
-                if self._misfit(step.image) >= aim or found.multiplier == math.inf:
+                if (
+                    self._misfit(step.image) >= aim
+                    or step.mu == math.inf
+                    or self._size(step) <= _SHORT
+                ):
                     return step
         for _ in range(2):
             try:
                 limit = Goal("noise_norm", np.array([aim]))
-                return self._to((yield Round(self._noise.stated(), ROUGH, goal=limit)), True)
+                return self._to((yield Round(self._noise.stated(), rtol, goal=limit)), True)
             except OutOfReach as short:
-                aim = short.least + self._share * (misfit - short.least)
+                aim = short.least + share * (misfit - short.least)
         raise Interrupted(Status.OUT_OF_REACH)
 
-    def _as_asked(self, rtol: float, last: float) -> Generator[Round, Solution, Solution]:
+    def _as_asked(
+        self, rtol: float, last: float, least: float
+    ) -> Generator[Round, Solution, Solution]:
         """Through the noise model's own rounds, while what they estimate has not settled."""
         noise, settling = self._noise, self._settling
         noise.rtol = rtol
         if settling.done and not self.goal.is_target:
-            found = yield from _relayed(noise.resumed(), settling.mu)
+            found = yield from _relayed(noise.resumed(), chooses=False, multiplier=settling.mu)
         else:
-            found = yield from _relayed(noise.resumed() if settling.done else noise.rounds(), None)
+            found = yield from _relayed(
+                noise.resumed() if settling.done else noise.rounds(), least_misfit=least
+            )
             if (mu := settling.take(found.multiplier, last)) != found.multiplier:
-                found = yield from _relayed(noise.resumed(), mu)
+                found = yield from _relayed(noise.resumed(), chooses=False, multiplier=mu)
         found = found._replace(X=noise.x[:, None])
         self._anchor()
         return found
@@ -176,9 +197,9 @@ class Linearised(NoiseModel):
         floor = ROUNDING / self.rtol * norm(self.x[: self.n]) if self.rtol else 0.0
         return norm((step.y - self.x)[: self.n]) / (extent + floor or 1.0)
 
-    def _is_solved(self, step: Step, error: float) -> bool:
+    def _is_solved(self, step: Step, error: float, leeway: float = 1) -> bool:
         """The objective is tested too, since unknowns in small units would not show in x."""
-        rtol, goal = max(self._view.rtol, ROUNDING), self.goal
+        rtol, goal = leeway * max(self._view.rtol, ROUNDING), self.goal
         if step.limited or error > rtol:
             return False
         here, there = (
@@ -200,49 +221,72 @@ class Linearised(NoiseModel):
     def _rounding(self, objective: float) -> float:
         return (blur := self._blur()) * (blur + 2 * math.sqrt(objective))
 
-    def _search(self, step: Step) -> bool:
-        """Move along the step until the objective falls. A value that is not finite shortens it."""
-        here = self._objective(self.x, self._image, step.mu)
+    def _search(self, step: Step, rtol: float) -> Generator[Round, Solution, bool]:
+        """Move to a point with a lower objective, and say whether one was found."""
+        x, offset = self.x, self._f - self._image
+        here = self._objective(x, self._image, step.mu)
         fall, slack = here - self._objective(step.y, step.image, step.mu), self._rounding(here)
-        slack += self.rtol**2 * here
-        offset, t = self._f - self._image, 1.0
-        for _ in range(_SHORTENINGS):
-            x = step.y if t == 1 else self._noise.clipped(self.x + t * (step.y - self.x))
-            f = self._forward(x[: self.n])
+
+        def tried(z: Vector) -> Trial:
+            z, polytope = z if z is step.y else self._noise.clipped(z), self.block.model.constraints
+            if polytope and polytope.violated(z[: self.n], _OUTSIDE).any():
+                return Trial(z, self._f, -math.inf)
+            f = self._forward(z[: self.n])
             with np.errstate(all="ignore"):
-                gain = (
-                    here - self._objective(x, f - offset, step.mu) if all_finite(f) else -math.inf
-                )
-            predicted = fall * t * (2 - t)
-            if gain >= _ENOUGH * predicted - slack * (t == 1) and (t == 1 or gain > 0):
-                break
-            # The minimum of the parabola with the model's slope.
-            vertex = fall * t * t / (2 * fall * t - gain) if gain > -math.inf and fall > 0 else 0.0
-            t = min(max(vertex, t / 4), t / 2)
-            if fall * t <= slack:
-                return False
-        else:
+                gain = here - self._objective(z, f - offset, step.mu) if all_finite(f) else math.nan
+            return Trial(z, f, -math.inf if math.isnan(gain) else gain)
+
+        if fall < -slack:  # the solve was too rough
             return False
-        if t < 1 or gain < _DOUBTED * predicted:
-            self._share = min(math.sqrt(self._share), _SHARES[1])
-        elif gain > _TRUSTED * predicted:
-            self._share = max(self._share**2, _SHARES[0])
-        self.x, self._f, self._image = x, f, self._image + t * (step.image - self._image)
+        whole = tried(step.y)
+        if -math.inf < whole.gain < TRUSTED * fall - slack:
+            other = tried((yield from self._corrected(step, whole.f - offset - step.image, rtol)))
+            whole = other if other.gain > whole.gain else whole
+
+        def on_arc(t: float) -> Trial:
+            return tried((1 - t) * (x + t * step.y) + t * t * whole.x)
+
+        best = search(on_arc, whole, fall, slack)
+        if (guess := self._extrapolated(step)) is not None:
+            other = tried(guess)
+            best = other if other.gain > (best.gain if best else 0.0) - slack else best
+        self._caution.learn(step.mu, whole.gain, best.gain if best else 0.0, fall)
+        if best is None:
+            return False
+        image = step.image if best.x is step.y else self.block.model.plain.apply(best.x[: self.n])
+        self.x, self._f, self._image = best.x, best.f, image
         self._anchor()
         return True
+
+    def _corrected(
+        self, step: Step, missed: Vector, rtol: float
+    ) -> Generator[Round, Solution, Vector]:
+        """The step again, for data less what J `missed` of it. That follows a curved valley."""
+        block = self._noise.stated()
+        B = block.B - block.model.weigh(missed[:, None])
+        again = block._replace(B=B, start=step.y[: self.n, None])
+        return (yield _at(again, step.mu, rtol)).X[:, 0]
+
+    def _extrapolated(self, step: Step) -> Vector | None:
+        if step.limited or not 0 < step.mu < math.inf:
+            self._anderson.forget()
+            return None
+        units = np.resize(self._penalised.units(np.array([step.mu])), len(self.x))
+        units[self.n :] = 0.0
+        return self._anderson.beyond(self.x, step.y, units)
 
     def _record(self, mu: float) -> None:
         size = float(self._penalised.seminorms(self._offset(self.x)[:, None])[0])
         self._view.products = self._monitor.products
         self._view.record(mu, size, objective=self._objective(self.x, self._image, mu))
 
-    def _require_progress(self, step: Step) -> None:
+    def _require_progress(self) -> None:
         """A noise norm is out of reach once the misfit has all but stopped falling above it."""
         self._misfits.append(misfit := self._misfit(self._image))
         if self.goal.kind != "noise_norm" or len(self._misfits) <= _WINDOW:
             return
         gap, before = misfit - self.goal.values[0], min(self._misfits[:-_WINDOW])
-        if gap > 0.01 * misfit and before - misfit < _PROGRESS * gap:
+        if gap > _LEVEL * misfit and before - misfit < _PROGRESS * gap:
             self._require_true_jacobian()
             raise Interrupted(Status.OUT_OF_REACH)
 
@@ -269,13 +313,17 @@ class Linearised(NoiseModel):
         """The forward model has not been tried there."""
 
 
-def _relayed(rounds: Rounds, mu: float | None) -> Generator[Round, Solution, Solution]:
-    """Up to their end or their call for the verdict, at this μ if there is one."""
+def _at(block: Block, mu: float, rtol: float) -> Round:
+    return Round(block, rtol, goal=Goal("multiplier", np.array([mu])))
+
+
+def _relayed(rounds: Rounds, **changes: Any) -> Generator[Round, Solution, Solution]:
+    """Up to their end or their call for the verdict, with these changes."""
     found: Any = None
     with suppress(StopIteration):
         wanted = next(rounds)
         while wanted:
-            reply = yield wanted if mu is None else wanted._replace(chooses=False, multiplier=mu)
+            reply = yield wanted._replace(**changes)
             found = found if wanted.goal else reply
             wanted = rounds.send(reply)
     return found

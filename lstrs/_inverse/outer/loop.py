@@ -169,7 +169,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         rounds = [column.latest for column in self._columns if column.latest]
         if rounds[0].multiplier is not None:
             self._mu = rounds[0].multiplier
-        task = self._task if chooses else self._held()
+        task = self._task._replace(least_misfit=rounds[0].least_misfit) if chooses else self._held()
         self._systems = []  # frees their factors
         (answer,) = self._solve([r.block for r in rounds], task, min(r.rtol for r in rounds))
         if not answer.statuses[0].success and answer.multiplier[0] < math.inf:

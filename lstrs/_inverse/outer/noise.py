@@ -27,6 +27,7 @@ class Round(NamedTuple):
     chooses: bool = False
     goal: Goal | None = None
     multiplier: float | None = None  # to be held from now on
+    least_misfit: float = 0.0  # of any use
 
 
 class Solution(NamedTuple):

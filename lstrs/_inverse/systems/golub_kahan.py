@@ -135,6 +135,8 @@ class GolubKahanPath(SolutionPath):
         mus, count = self._resolved()
         if not downwards or (count == len(mus) and self._process.steps):
             return False
+        if (least := self._system.task.least_misfit) and self.norms(mus[count - 1 :])[0] < least:
+            return False
         return self._advance(
             mus[-1] if not self._process.steps else mus[count], 0.0, self._next_size
         )

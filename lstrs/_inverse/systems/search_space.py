@@ -55,7 +55,18 @@ class GeneralisedKrylov:
         self._basis: tuple[Any, ...] | None = None
         self._least = math.inf, math.inf  # a multiplier, and the least Ritz value seen there
         self._falls: list[float] = []  # of the objective, at each step
-        self.steps = 0
+        self.steps = self._least_steps = 0
+
+    def begin_at(self, d: Vector) -> float:
+        """Put a guess into the space, and return the μ that suits it best, which may be negative.
+
+        The test for stopping rests on Ritz values, so it must wait for a few steps.
+        """
+        size, self._least_steps = norm(d), _FEWEST
+        if not self._add(d.copy()):
+            return 0.0
+        penalty = self._space.P[0, 0] * size
+        return float((self._pull[0] - self._space.H[0, 0] * size) / penalty) if penalty > 0 else 0.0
 
     def norms(self, mu: float) -> tuple[float, float]:
         """‖r‖ and ‖Ld‖ within the space.
@@ -105,6 +116,7 @@ class GeneralisedKrylov:
         stiffest = model.gain**2 + mu * model.L_norm**2
         noise = 16 * EPS * (model.gain * norm(self._data) + stiffest * length)
         least = min(self._least_eigenvalue(mu), model.gain**2)
+        least *= self.steps >= self._least_steps or model.L is None
         if slope <= max(rtol * least * length, noise):
             return False
         if space.full:
@@ -114,7 +126,11 @@ class GeneralisedKrylov:
         self._basis, self.steps = None, self.steps + 1
         if self._transforms:
             gradient = _preconditioned(self._transforms, mu, gradient)
-        if not space.add(gradient):
+        return self._add(gradient)
+
+    def _add(self, direction: Vector) -> bool:
+        space = self._space
+        if not space.add(direction):
             return False
         self._y, self._pull = (
             np.append(self._y, 0),
@@ -179,7 +195,7 @@ class SearchSpaceSystem(System):
         return ()
 
     def path(self, block: Block, B: Matrix) -> SolutionPath:
-        return SearchSpacePath(self, B)
+        return SearchSpacePath(self, block, B)
 
 
 class PreconditionedSystem(SearchSpaceSystem):
@@ -200,11 +216,15 @@ class PreconditionedSystem(SearchSpaceSystem):
 class SearchSpacePath(SteppedPath):
     tolerance, first_step = 1e-10, 0.1
 
-    def __init__(self, system: SearchSpaceSystem, B: Matrix) -> None:
+    def __init__(self, system: SearchSpaceSystem, block: Block, B: Matrix) -> None:
         self._transforms = system.transforms
         super().__init__(system, B, system.model.scale)
         self._run = self._new_run(np.ascontiguousarray(B[:, 0]))
         self.span, self._mu = (1e-20, 1e14 if self._transforms else 1e10), _FALL * self.scale
+        if block.start is not None and not system.task.goal.is_rule:
+            start = block.start if block.prior is None else block.start - block.prior
+            if (mu := self._run.begin_at(start[:, 0])) > 0:
+                self._mu = min(self._mu, _FALL * mu)
 
     def _new_run(self, data: Vector) -> GeneralisedKrylov:
         return GeneralisedKrylov(self.model, data, self.system.task.max_vectors, self._transforms)

@@ -69,6 +69,9 @@ class SteppedPath(SolutionPath, ABC):
         return self.scale * STRIDE**step
 
     def widen(self, downwards: bool) -> bool:
+        lowest = self.visited.get(self.at(self.ends[1]))
+        if downwards and lowest and lowest[0].max() < self.system.task.least_misfit:
+            return False
         if downwards and self.at(self.ends[1]) > 1.01 * self.scale / self.depth:
             self.ends[1] -= 1
             return True
