@@ -55,7 +55,9 @@ def solved(results: Result | Comparison, title: str) -> Any:
     return figure
 
 
-def regularised(result: Result, title: str, A: Any, b: Any, points: Any, **known: Any) -> Any:
+def regularised(
+    result: Result, title: str, A: Any, b: Any, points: Any = None, **known: Any
+) -> Any:
     """x and the fit; below them the L-curves and the rule's curves, if there are any."""
     curved = {}
     if isinstance(result, TikhonovResult):

@@ -11,7 +11,7 @@ from .._core.blas import Vector
 from .._core.result import Status
 from .errors.bars import ErrorBars
 from .goal import Task
-from .report import Answer, Frame
+from .report import Answer, Surroundings
 from .result import Deferred, TikhonovResult
 
 Lowering = Callable[[Any], Any]
@@ -67,7 +67,7 @@ def assemble(answers: list[Answer], task: Task, lower: Lowering) -> TikhonovResu
         warnings=_warnings(answers, task.joint),
         **{name: gathered(np.array(f[name])[..., None] for f in found) for name in found[0]},
         columns=_later(columns),
-        **_framed(answers[0].frame, baseline, lower),
+        **_surrounding(answers[0].surroundings, baseline, lower),
         **_errors(errors, lower),
     )
 
@@ -115,17 +115,19 @@ def _column(answer: Answer, j: int, x: Vector, task: Task, lower: Lowering) -> T
         noise=task.noise,
         curve=_later(answer.curve, 0 if task.joint else j),
         warnings=tuple(warnings),
-        **_framed(answer.frame, None if answer.baseline is None else answer.baseline[:, j], lower),
+        **_surrounding(
+            answer.surroundings, None if answer.baseline is None else answer.baseline[:, j], lower
+        ),
         **(answer.findings[j] if answer.findings else {}),
         **_errors(errors, lower),
     )
 
 
-def _framed(frame: Frame, coefficients: Any, lower: Lowering) -> dict[str, Any]:
+def _surrounding(surroundings: Surroundings, coefficients: Any, lower: Lowering) -> dict[str, Any]:
     if coefficients is None:
-        return {"bounds": frame.bounds}
-    fitted = frame.extra @ coefficients
-    return {"bounds": frame.bounds, "baseline": lower(coefficients), "baseline_fit": fitted}
+        return {"bounds": surroundings.bounds}
+    fitted = surroundings.extra @ coefficients
+    return {"bounds": surroundings.bounds, "baseline": lower(coefficients), "baseline_fit": fitted}
 
 
 def _later(compute: Callable[..., Any], *arguments: Any) -> Any:

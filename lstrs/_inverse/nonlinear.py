@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -49,7 +48,7 @@ def nonlinear_tikhonov(
     constraints: LinearConstraint | Sequence[LinearConstraint] | None = None,
     uncertainty: bool = False,
     draws: int = 0,
-    jac_sparsity: Any = None,
+    jac_sparsity: OperatorLike | None = None,
     method: str = "auto",
     rtol: float = 1e-4,
     max_nfev: int | None = None,

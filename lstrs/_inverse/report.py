@@ -29,14 +29,14 @@ from .verdict import Figures, TikhonovEvidence, verify
 _FAINT_WEIGHT, _FAINT_SHARE = 1e-6, 0.05  # so many data with such a weight mislead GCV
 
 
-class Frame(NamedTuple):
+class Surroundings(NamedTuple):
     """What a result keeps of its model: the bounds, and the baseline as the user's numbers."""
 
     bounds: tuple[Vector, ...] | None
     extra: Any
 
     @classmethod
-    def of(cls, model: LinearModel) -> "Frame":
+    def of(cls, model: LinearModel) -> "Surroundings":
         extra = model.extra
         if extra is not None and model.channels > 1:
             extra = as_complex(extra)
@@ -58,7 +58,7 @@ class Answer:
     curve: Callable[[int], Curve | None]  # likewise
     method: str
     products: int
-    frame: Frame
+    surroundings: Surroundings
     history: tuple[Iteration, ...]
     baseline: Matrix | None = None
     each: tuple[Matrix, Matrix] | None = None  # μ and the norm for each of several penalties
@@ -114,7 +114,7 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             products=record["products"],
             history=record["history"],
             baseline=coefficients(figures),
-            frame=Frame.of(self._blocks[0].model),
+            surroundings=Surroundings.of(self._blocks[0].model),
         )
 
     def _whole(self, norms: Vector) -> Vector:

@@ -39,7 +39,7 @@ _LEVEL = 0.01  # a change of the misfit that hardly counts
 _WINDOW, _PROGRESS = 10, 0.1  # steps, in which the misfit must close so much of its gap
 
 
-class Step(NamedTuple):
+class LinearStep(NamedTuple):
     """To `y`, at which J gives `image`. It is `limited` if the goal would have gone further."""
 
     y: Vector
@@ -124,7 +124,7 @@ class Linearised(NoiseModel):
         block = self.block._replace(start=self.x[: self.n, None])
         self._noise.move(block, self._background + self._f - self._image, self.x, self._image)
 
-    def _step(self, rtol: float, last: float) -> Generator[Round, Solution, Step]:
+    def _step(self, rtol: float, last: float) -> Generator[Round, Solution, LinearStep]:
         misfit, goal, share = self._misfit(self._image), self.goal, self._caution.share
         aim = share * misfit
         if not (goal.kind == "noise_norm" and aim > goal.values[0] and last > _SHORT):
@@ -171,11 +171,11 @@ class Linearised(NoiseModel):
         self._anchor()
         return found
 
-    def _to(self, found: Solution, limited: bool) -> Step:
+    def _to(self, found: Solution, limited: bool) -> LinearStep:
         y, self._exact = found.X[:, 0], found.direct
         image = self._image + self.block.model.plain.apply((y - self.x)[: self.n])
         self._penalised = found.model
-        return Step(y, image, found.multiplier, limited)
+        return LinearStep(y, image, found.multiplier, limited)
 
     def _misfit(self, image: Vector) -> float:
         """That of the linear problem, with the baseline fitted."""
@@ -191,13 +191,13 @@ class Linearised(NoiseModel):
         size = float(self._penalised.seminorms(self._offset(x)[:, None])[0])
         return self._noise.loss(image, x[self.n :]) + finite(self._penalised, mu) * size * size
 
-    def _size(self, step: Step) -> float:
+    def _size(self, step: LinearStep) -> float:
         """Over that of x − prior."""
         extent = max(norm(self._offset(self.x)), norm(self._offset(step.y)))
         floor = ROUNDING / self.rtol * norm(self.x[: self.n]) if self.rtol else 0.0
         return norm((step.y - self.x)[: self.n]) / (extent + floor or 1.0)
 
-    def _is_solved(self, step: Step, error: float, leeway: float = 1) -> bool:
+    def _is_solved(self, step: LinearStep, error: float, leeway: float = 1) -> bool:
         """The objective is tested too, since unknowns in small units would not show in x."""
         rtol, goal = leeway * max(self._view.rtol, ROUNDING), self.goal
         if step.limited or error > rtol:
@@ -221,7 +221,7 @@ class Linearised(NoiseModel):
     def _rounding(self, objective: float) -> float:
         return (blur := self._blur()) * (blur + 2 * math.sqrt(objective))
 
-    def _search(self, step: Step, rtol: float) -> Generator[Round, Solution, bool]:
+    def _search(self, step: LinearStep, rtol: float) -> Generator[Round, Solution, bool]:
         """Move to a point with a lower objective, and say whether one was found."""
         x, offset = self.x, self._f - self._image
         here = self._objective(x, self._image, step.mu)
@@ -259,7 +259,7 @@ class Linearised(NoiseModel):
         return True
 
     def _corrected(
-        self, step: Step, missed: Vector, rtol: float
+        self, step: LinearStep, missed: Vector, rtol: float
     ) -> Generator[Round, Solution, Vector]:
         """The step again, for data less what J `missed` of it. That follows a curved valley."""
         block = self._noise.stated()
@@ -267,7 +267,7 @@ class Linearised(NoiseModel):
         again = block._replace(B=B, start=step.y[: self.n, None])
         return (yield _at(again, step.mu, rtol)).X[:, 0]
 
-    def _extrapolated(self, step: Step) -> Vector | None:
+    def _extrapolated(self, step: LinearStep) -> Vector | None:
         if step.limited or not 0 < step.mu < math.inf:
             self._anderson.forget()
             return None

@@ -21,7 +21,7 @@ from ..goal import Goal, OutOfReach, Task
 from ..model import by_columns
 from ..plan import CHECK
 from ..proposal import Proposal
-from ..report import Answer, Frame, coefficients, stopped_short
+from ..report import Answer, Surroundings, coefficients, stopped_short
 from ..rules.choose import Choice
 from ..solver import NoiseLevel, Progress, add_errors, require_success, solve_aside
 from ..verdict import TikhonovEvidence, verify
@@ -249,7 +249,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
             products=self._products + record["products"],
             history=(*self._history, *record["history"]),
             baseline=coefficients(figures),
-            frame=Frame.of(models[0].block.model),
+            surroundings=Surroundings.of(models[0].block.model),
             each=self._each(evidence.proposal.X),
             findings=[noise.findings() for noise in models],
         )

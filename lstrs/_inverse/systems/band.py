@@ -20,7 +20,7 @@ from ..model import LinearModel, kept, measured, trends
 from ..penalties.factor import BAND, recover_band
 from ..penalties.standard_form import narrow_penalty
 from .band_factors import HIGHEST, LOWEST, WIDEST, Band
-from .bordered import BorderedFactor, Factor, with_baseline
+from .bordered import BorderedFactor, Factorisation, with_baseline
 from .path import STRIDE, Need, Samples, SolutionPath, distinct
 from .stepped import Solved, SteppedPath
 from .system import System, Unsuitable
@@ -91,7 +91,7 @@ class BandSystem(System):
         if (band := find_band(model.bare)) is None:
             raise Unsuitable
         self.band, self.logarithms = band, {} if model.baseline else band.logarithms
-        self._latest: tuple[float, Factor] | None = None
+        self._latest: tuple[float, Factorisation] | None = None
         if model.baseline:
             mu = HIGHEST * band.scale
             if BorderedFactor(band.factor(mu), model, mu).least < _FAINTEST:
@@ -101,7 +101,7 @@ class BandSystem(System):
     def takes_blocks(cls, task: Task) -> bool:
         return task.goal.kind not in _SHARP
 
-    def factor(self, mu: float) -> Factor:
+    def factor(self, mu: float) -> Factorisation:
         self.model.monitor.check_time()
         if not self.model.baseline:
             return self.band.factor(mu)

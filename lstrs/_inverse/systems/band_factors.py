@@ -22,7 +22,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..._core.blas import Matrix, Vector, norm, scatter
 from ..._core.memory import total_memory
 from ..model import squared, typical
-from .bordered import Factor
+from .bordered import Factorisation
 from .system import Unsuitable
 
 WIDEST = 40  # half-width of the augmented matrix, beyond which iterating is quicker
@@ -60,7 +60,7 @@ class Band:
         self._stiffest = float(sizes.max() * np.bincount(L.indices, abs(L.data)).max())
         self.scale = squared(math.sqrt(self.of_A) / self.of_L)
         self.logarithms: dict[float, float] = {}
-        self._latest: tuple[float, Factor | None] = math.nan, None
+        self._latest: tuple[float, Factorisation | None] = math.nan, None
 
     @property
     def fits(self) -> bool:
@@ -71,7 +71,7 @@ class Band:
             return False
         return bool(80 * (3 * width + 1) * sum(self.L.shape) <= total_memory())
 
-    def factor(self, mu: float) -> Factor:
+    def factor(self, mu: float) -> Factorisation:
         """The latest is kept."""
         latest, factor = self._latest
         if factor is None or latest != mu:

@@ -15,7 +15,7 @@ from .system import Unsuitable
 _LOST = 1e-28  # an eigenvalue of C that rounding alone may have left
 
 
-class Factor(Protocol):
+class Factorisation(Protocol):
     logarithm: float  # of det K, up to a constant
 
     def solve(self, G: Matrix, aim: Matrix | None = None) -> tuple[Matrix, Matrix]:
@@ -32,7 +32,7 @@ def baseline_gradients(model: LinearModel) -> Matrix:
 class BorderedFactor:
     """`least` is the least eigenvalue of C: how much of the baseline x cannot imitate."""
 
-    def __init__(self, factor: Factor, model: LinearModel, mu: float) -> None:
+    def __init__(self, factor: Factorisation, model: LinearModel, mu: float) -> None:
         assert model.baseline
         self._factor, self._U = factor, baseline_gradients(model)
         self._Y, self._LY = factor.solve(self._U)
@@ -51,5 +51,5 @@ class BorderedFactor:
         return X + self._Y @ shares, LX + self._LY @ shares
 
 
-def with_baseline(factor: Factor, model: LinearModel, mu: float) -> Factor:
+def with_baseline(factor: Factorisation, model: LinearModel, mu: float) -> Factorisation:
     return BorderedFactor(factor, model, mu) if model.baseline else factor

@@ -8,7 +8,7 @@ from ..arguments import Block
 from ..goal import Task
 from ..model import LinearModel
 from ..penalties.factor import fills_little, symmetric_lu
-from .bordered import Factor, with_baseline
+from .bordered import Factorisation, with_baseline
 from .path import SolutionPath
 from .system import System, Unsuitable
 
@@ -53,7 +53,7 @@ class SparseSystem(System):
         factor = model.memo.get("sparse", lambda: SparseFactor(sp.csr_array(A), L, mu))
         if factor.mu != mu:
             raise Unsuitable
-        self.factor: Factor = with_baseline(factor, model, mu)
+        self.factor: Factorisation = with_baseline(factor, model, mu)
 
     def path(self, block: Block, B: Matrix) -> SolutionPath:
         return OnePoint(self, B)
