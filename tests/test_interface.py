@@ -93,3 +93,26 @@ def test_no_two_classes_share_a_name():
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(path.relative_to(ROOT).as_posix())
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def public_callables():
+    """The public functions and classes, and the public methods of those."""
+    for package in (lstrs, lstrs.plot, regtools):
+        for name in package.__all__:
+            member = getattr(package, name)
+            if inspect.isclass(member):
+                methods = inspect.getmembers(member, inspect.isfunction)
+                yield from (f for n, f in methods if n in ("__init__", "__call__") or n[0] != "_")
+            elif callable(member):
+                yield member
+
+
+def test_signatures_name_their_type_aliases():
+    shown = {f.__qualname__: str(inspect.signature(f)) for f in public_callables()}
+    assert "OperatorLike" in shown["tikhonov"]
+    assert [name for name, text in shown.items() if re.search(r"numpy\.(_|ndarray)", text)] == []
+
+
+def test_the_options_of_tikhonov_are_grouped():
+    groups = re.findall(r"(?m)^── The (\w+) ──$", sections("lstrs.tikhonov")["Parameters"])
+    assert groups == ["amount", "penalty", "noise", "constraints", "errors", "budget"]

@@ -1,5 +1,7 @@
 """What every linear and quadratic solver returns."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from enum import StrEnum
@@ -16,7 +18,7 @@ class Status(StrEnum):
     message: str
     success: bool
 
-    def __new__(cls, value: str, success: bool = False, message: str = "") -> "Status":
+    def __new__(cls, value: str, success: bool = False, message: str = "") -> Status:
         member = str.__new__(cls, value)
         member._value_, member.success, member.message = value, success, message
         return member

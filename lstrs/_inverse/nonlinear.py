@@ -1,5 +1,7 @@
 """The public entry to the regularisation of a nonlinear model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """The prepared solver: the checks of the arguments, and a model that outlives a call."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any

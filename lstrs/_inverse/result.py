@@ -1,5 +1,7 @@
 """What `tikhonov` returns."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -134,7 +136,7 @@ class TikhonovResult(Result):
     rule: str
     curve: Curve | None = _OnFirstRead(None)  # type: ignore[assignment]
     warnings: tuple[str, ...] = ()
-    columns: tuple["TikhonovResult", ...] = _OnFirstRead(())  # type: ignore[assignment]
+    columns: tuple[TikhonovResult, ...] = _OnFirstRead(())  # type: ignore[assignment]
     degrees_of_freedom: float | None = None
     noise_level: float | None = None
     standard_errors: Vector | None = None

@@ -1,5 +1,7 @@
 """The public entry to regularisation. docs/architecture.md follows one call from here."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
@@ -61,6 +63,8 @@ def tikhonov(
         The data. Each of k columns is a problem of its own, with its own μ; then `radius`,
         `noise_norm`, `multiplier` and `prior` may be given for all or for each. A masked entry is
         a missing datum, and so is a NaN whose weight is zero.
+
+    ── The amount ──
     radius : float, optional
         Fit best subject to ‖L(x − prior)‖ ≤ radius.
     noise_norm : float, optional
@@ -71,6 +75,10 @@ def tikhonov(
     rule : {"auto", "reml", "robust_gcv", "gcv", "l_curve", "quasi_optimality", "ncp"}, optional
         The criterion that chooses μ from the data. "auto" takes the least estimate of the error
         in x, and "reml" the greatest restricted likelihood.
+    joint : bool
+        Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
+
+    ── The penalty ──
     L : matrix, linear operator or pair of functions, optional
         Of any height and rank; the identity by default. See `difference_matrix`.
     penalties : list of matrices or operators, optional
@@ -78,6 +86,11 @@ def tikhonov(
         or REML chooses them all. The other rules, `radius` and `noise_norm` are refused.
     prior : array_like or float, optional
         What x is drawn towards; zero by default.
+    baseline : array_like, (m,) or (m, q), optional
+        Columns that are fitted beside A with no penalty and no bounds, such as an offset and a
+        slope. Their coefficients are in ``result.baseline``, and are complex if x is.
+
+    ── The noise ──
     weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
     noise : {"white", "poisson", "correlated", "outliers"}
@@ -87,9 +100,8 @@ def tikhonov(
         be a vector, and only "correlated" takes a `radius` or a `noise_norm`.
     background : float or array_like, optional
         What is known to be added to Ax, such as a dark rate: a number, a vector, or like b.
-    baseline : array_like, (m,) or (m, q), optional
-        Columns that are fitted beside A with no penalty and no bounds, such as an offset and a
-        slope. Their coefficients are in ``result.baseline``, and are complex if x is.
+
+    ── The constraints ──
     nonnegative : bool
         Also demand x ≥ 0.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
@@ -98,14 +110,16 @@ def tikhonov(
         Such as that x is monotone or sums to one. For up to 2000 unknowns.
     real : bool
         Demand a real x for complex data. Bounds and constraints imply it.
-    joint : bool
-        Give all columns of b one μ. `radius` and `noise_norm` then hold for all of them together.
+
+    ── The errors ──
     uncertainty : bool
         Also find error bars: see `TikhonovResult`. They are exact after a decomposition, and up
         to 2500 unknowns. Otherwise they take 128 rough solves, and are right to about 10 %.
     draws : int
         Also find so many plausible solutions, each within the bounds and constraints. It implies
         `uncertainty`, and under bounds or constraints the standard errors come from them.
+
+    ── The budget ──
     method : {"auto", "svd", "krylov", "lstrs"}
         "auto" decomposes a small matrix, factors narrow bands, transforms a `convolution`, and
         otherwise iterates. "svd" asks for a decomposition and "krylov" for an iteration, also

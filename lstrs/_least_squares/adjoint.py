@@ -1,5 +1,7 @@
 """The dot test for a user's operator."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from .._core import checks

@@ -1,5 +1,7 @@
 """lstr, lsrt and l2rt by reverse communication."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from .._core import checks

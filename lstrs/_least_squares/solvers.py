@@ -1,5 +1,7 @@
 """lstr, lsrt and l2rt: called once, or again and again on one basis."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, NamedTuple
 

@@ -8,6 +8,8 @@ t = 0, it is the interior solution, or in the hard case the lowest eigenvector c
 Each answer is checked against H itself. One that fails, as beside a huge entry, is factored.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """`gltr`, `glrt`, and the path object that lets them solve again on the same basis."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`lstrs`: its options, and the choice of eigensolver."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The direct solver: the Moré-Sorensen iteration on factorisations of H + μI."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`solve`: one entry point for all quadratic solvers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Set
 from inspect import signature
 from typing import Any

@@ -1,5 +1,7 @@
 """Truncated conjugate gradients as a solver."""
 
+from __future__ import annotations
+
 import math
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """The two collections: each problem's name, start and known minima."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

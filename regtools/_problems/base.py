@@ -1,5 +1,7 @@
 """What the linear problems share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Ill-posed problems with a nonlinear forward model, and their exact Jacobians."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol

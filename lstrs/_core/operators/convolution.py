@@ -1,5 +1,7 @@
 """A user's own blur. Arrays are stacked by columns."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Sequence
@@ -114,7 +116,7 @@ class PaddedConvolution(PortableOperator):
         padded = self._filter(whole, self._symbol.conj())[tuple(map(slice, self._sources.shape))]
         return np.bincount(self._sources.ravel(), padded.ravel(), n)[:n]
 
-    def _scaled(self, factor: float) -> "PaddedConvolution":
+    def _scaled(self, factor: float) -> PaddedConvolution:
         multiple = copy.copy(self)
         multiple.kernel, multiple._symbol = self.kernel.scaled(factor), factor * self._symbol
         return multiple

@@ -1,5 +1,7 @@
 """A user's own pair of factors, one for each axis of an array that is stacked by columns."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 from scipy.sparse import sparray, spmatrix
 from scipy.sparse.linalg import LinearOperator

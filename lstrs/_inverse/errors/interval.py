@@ -1,5 +1,7 @@
 """Intervals that hold for every x that fits the data and the radius."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple

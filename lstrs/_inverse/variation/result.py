@@ -1,5 +1,7 @@
 """What `total_variation` returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from ..._core.result import Result

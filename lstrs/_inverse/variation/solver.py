@@ -1,5 +1,7 @@
 """The public entry to total variation."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Sequence

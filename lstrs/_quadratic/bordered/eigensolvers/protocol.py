@@ -1,5 +1,7 @@
 """What an eigensolver is given, and what it must return."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
