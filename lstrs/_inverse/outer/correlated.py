@@ -59,6 +59,7 @@ class Correlated(NoiseModel):
         block = block._replace(model=block.model.unconstrained())
         goal = self.goal if given else Goal("reml", np.array([math.nan]))
         found = yield Round(block, ROUGH / 100, goal=goal)
+        self.start = None if self.plain.box else found.X
         x, count = found.X[:, 0], min(2 ** (_PROBED // m).bit_length(), _MOST_PROBES)
         if self.goal.kind != "radius" and not self.plain.constraints:
             self.x = self.clipped(x)

@@ -14,6 +14,7 @@ import scipy.fft
 
 from ..._core.blas import EPS, ROUNDING, Vector, norm
 from ..model import LinearModel
+from .factor import BAND
 
 _NEARLY = 0.5  # the relative error in LᵀL beyond which it is no convolution
 
@@ -21,6 +22,7 @@ _NEARLY = 0.5  # the relative error in LᵀL beyond which it is no convolution
 class Transform:
     """`gains` and `penalty` are the eigenvalues of A and LᵀL; `exact` says that they truly are.
 
+    `stationary` says that the weights are the same everywhere, so that its traces are nearly true.
     A symmetric kernel has real gains. Each coefficient stands for `counts` of them, since the
     FFT keeps only one of two conjugates.
     """
@@ -28,10 +30,9 @@ class Transform:
     def __init__(self, model: LinearModel, fourier: bool = False) -> None:
         assert model.kernel
         psf, shape, boundary = model.kernel
-        weight = 1.0 if model.weights is None else math.sqrt(np.mean(model.weights**2))
         self._grid, self.cosine = shape[::-1], boundary == "reflect" and not fourier
         psf = np.pad(psf.T, [(0, 1 - size % 2) for size in psf.T.shape])  # centred, and in C order
-        self.gains = self._eigenvalues(psf) * weight
+        self.gains = self._eigenvalues(psf) * self._of_weights(model)
         mirrored = all(_same(np.flip(psf, axis), psf) for axis in range(psf.ndim))
         fits = boundary == "periodic" or (self.cosine and mirrored)
         self.exact = fits and model.common_weight is not None
@@ -42,6 +43,17 @@ class Transform:
             self.penalty = sum((2 * np.sin(angles / 2)) ** 2 for angles in np.ix_(*self._angles))
         elif model.L is not None:
             self._recognise(model)
+
+    def _of_weights(self, model: LinearModel) -> Any:
+        """The gains of a W that is averaged along its diagonals, as one filter down the columns."""
+        self.stationary = model.common_weight is not None
+        if model.W is None or model.weights is not None:
+            return 1.0 if model.weights is None else math.sqrt(np.mean(model.weights**2))
+        gram = model.W.matrix.T @ model.W.matrix
+        diagonals = [gram.diagonal(k) for k in range(min(BAND, gram.shape[0] - 1) + 1)]
+        self.stationary = not model.baseline and all(_is_level(d[BAND:-BAND]) for d in diagonals)
+        waves = [d.mean() * np.cos(k * self._angles[-1]) for k, d in enumerate(diagonals)]
+        return np.sqrt(np.maximum(2 * sum(waves) - waves[0], EPS * waves[0]))
 
     def _recognise(self, model: LinearModel) -> None:
         point, centre = np.zeros(self._grid), tuple(size // 2 for size in self._grid)
@@ -129,6 +141,10 @@ class Transform:
         """(AᵀA + μLᵀL)⁻¹r, nearly."""
         diagonal = self.squares + mu * self.penalty
         return self.synthesise(self.analyse(r) / np.maximum(diagonal, 1e-10 * self.squares.max()))
+
+
+def _is_level(values: Vector) -> bool:
+    return bool(len(values)) and _same(values, values[:1])
 
 
 def _same(a: Any, b: Any) -> bool:

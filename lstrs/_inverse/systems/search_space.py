@@ -246,7 +246,7 @@ class SearchSpacePath(SteppedPath):
 
     def traces(self, mu: float) -> tuple[Any, ...]:
         null = self.system.null_space.shape[1]
-        if self._transforms and self.model.common_weight is not None:
+        if self._transforms and self._transforms[-1].stationary:
             samples = self._model_path.sample(np.array([[mu]]), Need.TRACES)
             return samples.spare[0], samples.squares[0], null, 0
         return *self._probe.traces(mu), null, 0

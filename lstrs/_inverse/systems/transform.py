@@ -5,10 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._core.blas import Matrix, Vector
 from ..goal import Task
 from ..model import LinearModel, by_columns, kept
+from ..penalties.factor import BAND
 from ..penalties.transform import Transform
 from .diagonal import DiagonalForm, DiagonalSystem
 from .system import Unsuitable
@@ -53,10 +55,20 @@ class TransformForm(DiagonalForm):
 @kept
 def natural_transform(model: LinearModel) -> Transform | None:
     """The one that suits the edges, if it solves the problem or nearly does."""
-    if model.kernel is None or (model.W is not None and model.weights is None):
+    if model.kernel is None or not (
+        model.W is None or model.weights is not None or _filters(model.W.matrix)
+    ):
         return None
     transform = Transform(model)
     return transform if transform.usable else None
+
+
+def _filters(W: Any) -> bool:
+    """Whether each row of the weights mixes only a few neighbouring data."""
+    if not sp.issparse(W) or np.diff(W.indptr).max() > BAND:
+        return False
+    rows, columns = (W.T @ W).nonzero()
+    return bool(abs(rows - columns).max(initial=0) <= BAND)
 
 
 class TransformSystem(DiagonalSystem):
