@@ -26,7 +26,18 @@ _BLIND = 1e-2  # how high it goes without a sign of change in f, likewise, until
 _ASKEW = 1e-4  # the error of forward differences that calls for a closer look
 _FINER = 100.0  # by which a measured scale must be finer to replace the present one
 _STRAIGHT = 0.05  # a step, over twice the scale, at which the quotients' gap is linear in it
+_CRUDE = 1e-3  # the most error that is assumed, lest a fit in single precision seem singular
 _LOOKS = 3  # at the scale of one unknown; at a kink, none succeeds
+
+
+def two_ends(x: Vector, h: Vector, box: Box | None) -> tuple[Vector, Vector]:
+    """A step to either side; beside a bound, one step and two towards the other."""
+    if box is None:
+        return x + h, x - h
+    up, down = box.upper - x, x - box.lower
+    short = np.where(up >= down, 1.0, -1.0) * np.minimum(h, np.maximum(up, down) / 2)
+    first, second = np.where(h <= np.minimum(up, down), [h, -h], [short, 2 * short])
+    return np.clip(x + first, *box), np.clip(x + second, *box)
 
 
 class Differences:
@@ -53,11 +64,21 @@ class Differences:
         self._refined, self._reach, self._box = False, np.zeros(shape[1]), box
         self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
         self.unmoved = np.zeros(shape[1], bool)  # f ignored their last step, before any lengthening
+        self._rounding = np.zeros(shape[1])  # of the latest columns, relative to their norms
         self._checked = step is not None  # the user's own steps are left as they are
 
     @property
     def _central(self) -> bool:
         return self._refined or self._scheme == "3-point"
+
+    @property
+    def error(self) -> float:
+        """A generous estimate for the latest Jacobian, with its columns scaled to unit length."""
+        if self._scheme == "cs":
+            return 0.0
+        truncation = self.precision ** (2 / 3 if self._central else 1 / 2)
+        rounding = np.fmin(self._rounding, self.precision**0.35)  # beyond it, steps are lengthened
+        return min(10 * max(truncation, float(rounding.max())), _CRUDE)
 
     def refine(self) -> bool:
         """Take more care from now on; false if there is no more to take."""
@@ -90,6 +111,7 @@ class Differences:
         self._reach = np.maximum(self._reach, size)
         noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))
         doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self._reach)
+        self._rounding = noise / (norms * h)
         if doubtful.any():
             values = self._lengthen_steps(x, f, h, doubtful, values, noise)
         return layout.matrix(values)
@@ -105,7 +127,7 @@ class Differences:
 
     def _askew(self, x: Vector, f: Vector, h: Vector, values: Any) -> bool:
         """Whether the estimate fails to predict one step back in all the unknowns at once."""
-        moved = self._ends(x, h * np.abs(probe_direction(x, np.ones(len(x)), None)))[1]
+        moved = two_ends(x, h * np.abs(probe_direction(x, np.ones(len(x)), None)), self._box)[1]
         predicted = self._layout.matrix(values) @ (moved - x)
         error = norm(self._fun(moved) - f - predicted)
         unseen = not column_norms(self._layout.matrix(values))[x != 0].all()
@@ -154,15 +176,6 @@ class Differences:
             lower, best_error, unseen = upper, np.fmin(error, best_error), norms * h <= noise
         return best
 
-    def _ends(self, x: Vector, h: Vector) -> tuple[Vector, Vector]:
-        """A step to either side; beside a bound, one step and two towards the other."""
-        if self._box is None:
-            return x + h, x - h
-        up, down = self._box.upper - x, x - self._box.lower
-        short = np.where(up >= down, 1.0, -1.0) * np.minimum(h, np.maximum(up, down) / 2)
-        first, second = np.where(h <= np.minimum(up, down), [h, -h], [short, 2 * short])
-        return np.clip(x + first, *self._box), np.clip(x + second, *self._box)
-
     def _quotient(self, x: Vector, f: Vector, end: Vector, wanted: Mask | None) -> Any:
         def change(columns: Any) -> Vector:
             moved = x.copy()
@@ -177,7 +190,7 @@ class Differences:
 
     def _quotients(self, x: Vector, f: Vector, h: Vector, wanted: Mask | None) -> tuple[Any, ...]:
         """At the two ends, and the ratio of the second step to the first."""
-        ends = self._ends(x, h)
+        ends = two_ends(x, h, self._box)
         first, second = (self._quotient(x, f, end, wanted) for end in ends)
         return first, second, (ends[1] - x) / (ends[0] - x)
 
@@ -190,7 +203,7 @@ class Differences:
         self, x: Vector, f: Vector, h: Vector, wanted: Mask | None
     ) -> tuple[Any, Vector | None]:
         """The wanted columns, from one end where f is not finite at the other; and their bend."""
-        ends = self._ends(x, h)
+        ends = two_ends(x, h, self._box)
         first = self._quotient(x, f, ends[0], wanted)
         if not self._central and np.isfinite(first).all():
             return first, None

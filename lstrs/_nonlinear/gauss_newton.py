@@ -21,7 +21,7 @@ from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .plateau import faded, is_plateau, ways_off
 from .residuals import Point, Residuals
 from .scaling import Scaling
-from .steps import BoundedStepper, Model, StepMethod, Stepper
+from .steps import BoundedStepper, GaussNewtonFaces, Model, StepMethod, Stepper, landed
 from .stiff import stiff_step
 
 _FEW_UNKNOWNS = 30  # up to here, accurate steps cost less than the iterations that they save
@@ -158,9 +158,8 @@ class GaussNewton:
         y, full = self._stepper(bound)
         slope, image, d = dot(g, y), A.value @ y, y / D * point.size
         self._origin, self._aim = point, point.x + d
-        if (box := self.residuals.box) is not None:  # land on a bound exactly
-            ends = [y <= self._room.lower, y >= self._room.upper]
-            self._aim = np.select(ends, box, np.clip(self._aim, *box))
+        if (box := self.residuals.box) is not None:
+            self._aim = landed(self._aim, y, self._room, box)
         return Step(d, norm(y) * point.size, -slope - dot(image, image) / 2, slope, full)
 
     def _new_stepper(self) -> Stepper:
@@ -169,7 +168,7 @@ class GaussNewton:
             return self._method(self._model)
         self._room = Box(*((end - point.x) / point.size * self._scaling.diagonal for end in box))
         held = ~box.interior(point.x) & (point.gradient == 0)
-        return BoundedStepper(self._method, self._model, self._room, held)
+        return BoundedStepper(GaussNewtonFaces(self._method, self._model), self._room, held)
 
     def decrease(self, step: Step) -> float:
         point, loss = self.point, self.residuals.loss

@@ -1,66 +1,78 @@
-"""A Hessian at one point: its subproblems, its size and its lowest curvature."""
+"""A Hessian at one point, as a matrix or by its products, and the sizes of its rows."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core import checks
-from .._core.blas import EPS, Vector, dot
-from .._core.operators import Operator
-from .._core.result import Result, Status
-from .._krylov.lanczos import Lanczos
-from .._quadratic import QuadraticPath, solve
+from .._core.blas import Mask, Vector, dot, norm
+from .._core.norms import column_norms
+from .._core.operators import Product
 
-_SWEEPS, _PROBES = 5, 4
+_SWEEPS = 5
+_PROBES = 4  # with fewer, chance cancellation makes some of very many rows look tiny
+_UNSUITED = 1e6  # of a preconditioner's units. Its square brings an eigenvalue near rounding
 _UNBALANCED = 1e3  # the ratio of units beyond which the unknowns are scaled
 
 
 class Hessian:
-    def __init__(self, operator: Operator, seed: int | None) -> None:
-        self._H, self._seed, self._n = operator, seed, operator.shape[0]
-        self.apply = operator.apply
+    """`matrix` is an array or a CSR array, or None if `value` gives only products.
 
-    def subproblem(self, g: Vector, D: Vector | None, **options: Any) -> Callable[[float], Result]:
-        """From a radius to the step, in the unknowns Dd."""
-        H, apply = self._H.matrix, self._H.apply
-        g, options = g if D is None else g / D, {**options, "seed": self._seed}
-        if H is None:
-            return QuadraticPath(
-                apply if D is None else lambda v: apply(v / D) / D, g, **options
-            ).gltr
-        if D is not None:
-            inverse = sp.diags_array(1 / D)
-            H = inverse @ H @ inverse
-        return partial(solve, H, g, **options)
+    `size` is ‖H‖ to within a modest factor, or as much of it as the products have shown.
+    `error` is about that of an estimate, relative to its entries, and zero for the user's own.
+    """
 
-    @cached_property
-    def size(self) -> float:
-        """‖H‖, to within a small factor."""
-        start = checks.generator(self._seed).standard_normal(self._n)
-        return Lanczos(self._H.apply, start).advance(min(self._n, 4)).scale
+    def __init__(self, value: Any, n: int, seed: int | None, error: float = 0.0) -> None:
+        self.matrix: Any = None if callable(value) else value
+        self.n, self.seed, self.error = n, seed, error
+        self._product: Product = value if callable(value) else value.__matmul__
+        self.size = 0.0 if callable(value) or not n else float(column_norms(value).max())
 
-    def semidefinite(self, tolerance: float) -> bool:
-        """Whether H + tolerance·‖H‖·I ⪰ 0 is certified: then 0 minimises its quadratic form."""
-        shift, apply = tolerance * self.size, self._H.apply
-        result = solve(lambda v: apply(v) + shift * v, np.zeros(self._n), 1.0, seed=self._seed)
-        return result.certified and result.status is Status.INTERIOR
+    def apply(self, v: Vector) -> Vector:
+        if not (length := norm(v)):
+            return np.zeros(self.n)
+        image = self._product(v)
+        self.size = max(self.size, norm(image) / length)
+        return image
+
+    def scaled(self, D: Vector) -> "Hessian":
+        """D⁻¹HD⁻¹."""
+        if self.matrix is None:
+            return Hessian(lambda v: self.apply(v / D) / D, self.n, self.seed, self.error)
+        inverse = sp.diags_array(1 / D, format="csr")
+        H = inverse @ self.matrix @ inverse
+        return Hessian(H / 2 + H.T / 2, self.n, self.seed, self.error)
+
+    def restricted(self, free: Mask) -> "Hessian":
+        if free.all():
+            return self
+        indices = np.flatnonzero(free)
+        if self.matrix is not None:
+            return Hessian(self.matrix[indices][:, indices], len(indices), self.seed, self.error)
+        return Hessian(
+            lambda v: self.apply(spread(v, free))[free], len(indices), self.seed, self.error
+        )
 
     def row_sizes(self, weights: Vector) -> Vector:
-        """The norms of the rows of H·diag(weights), roughly, from a few random products."""
-        rng = checks.generator(self._seed)
-        probes = [self._H.apply(rng.standard_normal(self._n) * weights) for _ in range(_PROBES)]
+        """The norms of the rows of H·diag(weights), roughly."""
+        if self.matrix is not None:
+            return abs(self.matrix) @ np.abs(weights)
+        rng = checks.generator(self.seed)
+        probes = [self.apply(rng.standard_normal(self.n) * weights) for _ in range(_PROBES)]
         return np.abs(probes).max(axis=0)
 
     @cached_property
     def units(self) -> Vector:
         """A diagonal D that brings the rows of D⁻¹HD⁻¹ to about 1 (Ruiz)."""
-        D = np.ones(self._n)
+        D = np.ones(self.n)
         for _ in range(_SWEEPS):
             rows = self.row_sizes(1 / D) / D
-            D *= np.sqrt(np.where(rows > 0, rows, rows.max() or 1.0))
+            rows = np.where(rows > 0, rows, rows.max() or 1.0)
+            D *= np.sqrt(rows)
+            if self.matrix is None and rows.max() <= _UNBALANCED * rows.min():
+                break  # more sweeps are not worth their products
         return D
 
     def balance(self) -> Vector | None:
@@ -68,6 +80,20 @@ class Hessian:
         D = self.units
         return D / D.min() if D.max() > _UNBALANCED * D.min() else None
 
-    def rounding(self, v: Vector) -> float:
-        """The rounding error of vᵀHv."""
-        return EPS * dot(np.abs(v), self.row_sizes(v))
+    def terms(self, v: Vector) -> float:
+        """The size of the terms of vᵀHv, on which its error depends."""
+        return dot(np.abs(v), self.row_sizes(v))
+
+
+def suits(inverse: Product, H: Hessian, D: Vector | None) -> bool:
+    """Whether a preconditioner's units are near enough to the balanced ones to hide no unknown."""
+    M_inverse = Hessian(inverse, H.n, H.seed)
+    units = (M_inverse if D is None else M_inverse.scaled(1 / D)).units
+    return bool(units.max() <= _UNSUITED * units.min())
+
+
+def spread(v: Vector, free: Mask) -> Vector:
+    """The vector that has these free entries, and zero for the others."""
+    whole = np.zeros(len(free))
+    whole[free] = v
+    return whole

@@ -19,6 +19,7 @@ from .._core.blas import EPS, Vector
 
 TIGHT = 1e-10  # the forcing term of an accurate step
 MAX_FAILURES = 100  # rejected steps in a row, should rounding level never be reached
+ULPS = 16 * EPS  # a relative change in x that a few roundings can make
 
 
 class Stop(Enum):
@@ -115,10 +116,14 @@ class Descent(Protocol):
 
 
 def iterate(
-    search: Descent, rule: RadiusRule, max_iterations: float, observer: "Observer"
+    search: Descent,
+    rule: RadiusRule,
+    max_iterations: float,
+    observer: "Observer",
+    iterations: int = 0,
 ) -> tuple[Stop, int]:
-    """Run the search to its end, and count the accepted steps."""
-    radius, iterations, failures = min(search.first_radius(), rule.max_radius), 0, 0
+    """Run the search to its end, and count the accepted steps on from `iterations`."""
+    radius, failures = min(search.first_radius(), rule.max_radius), 0
     while (stop := search.test_point()) is None:
         if iterations >= max_iterations:
             return Stop.ITERATIONS, iterations

@@ -16,16 +16,6 @@ SADDLE = (
 )
 
 
-@pytest.fixture(params=["hess", "hessp"])
-def solve(request):
-    def run(fun, jac, hess, x0, **options):
-        second = {"hess": hess, "hessp": lambda x, v: np.atleast_2d(hess(x)) @ v}[request.param]
-        arguments = {"jac": jac, request.param: second, "options": options}
-        return minimize(fun, x0, method=lstrs.trust_region, **arguments)
-
-    return run
-
-
 def in_units(problem, c, u):
     fun, jac, hess = problem
     return (
@@ -151,15 +141,19 @@ def test_args_counts_callback_and_radius():
 @pytest.mark.parametrize(
     ("arguments", "word"),
     [
-        ({"hess": None}, "hessp"),
+        ({"hess": "cs", "jac": None}, "jac"),
         ({"hess": "4-point"}, "hess"),
-        ({"jac": None}, "jac"),
+        ({"options": {"M_inverse": -np.eye(2)}}, "M_inverse"),
+        ({"options": {"M_inverse": np.eye(3)}}, "M_inverse"),
         ({"jac": lambda x: x[:1]}, "jac"),
         ({"hess": lambda x: [[1, 5], [0, 1]]}, "symmetric"),
         ({"hess": lambda x: np.eye(3)}, "hess"),
         ({"fun": lambda x: np.nan}, "finite"),
         ({"fun": lambda x: x}, "fun"),
-        ({"bounds": [(0, 1), (0, 1)]}, "bounds"),
+        ({"bounds": [(1, 0), (0, 1)]}, "bounds"),
+        ({"bounds": [(0, 1)] * 3}, "bounds"),
+        ({"bounds": [(0, np.nan), (0, 1)]}, "bounds"),
+        ({"bounds": 3}, "bounds"),
         ({"constraints": {"type": "eq", "fun": sum}}, "constraints"),
         ({"options": {"initial_trust_radius": 0}}, "initial_trust_radius"),
     ],

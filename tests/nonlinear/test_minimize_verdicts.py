@@ -11,15 +11,6 @@ import lstrs
 SEEDS = range(4)
 
 
-@pytest.fixture(params=["hess", "hessp"])
-def solve(request):
-    def run(fun, jac, hess, x0, **options):
-        second = {"hess": hess, "hessp": lambda x, v: hess(x) @ v}[request.param]
-        return lstrs.trust_region(fun, x0, jac=jac, **{request.param: second}, **options)
-
-    return run
-
-
 def bowl(rng, n=3):
     """A convex function that is far from quadratic, with its minimum at zero."""
     A = rng.standard_normal((n + 2, n))

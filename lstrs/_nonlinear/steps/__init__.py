@@ -1,11 +1,11 @@
-"""Gauss-Newton steps, one method to a module, and the choice among them."""
+"""Steps, one method to a module, and the choice among those of Gauss-Newton."""
 
 import math
 
 from ..._core.blas import Vector
 from ..jacobian import Jacobian
 from ..settings import LuksanSettings
-from .bounded import BoundedStepper
+from .bounded import BoundedStepper, GaussNewtonFaces, landed
 from .cgtr import cgtr
 from .cltr import cltr
 from .lctr import lctr
@@ -14,7 +14,15 @@ from .mdtr import mdtr
 from .model import Model, Stepper
 from .ostr import can_factor, is_cheap, ostr
 
-__all__ = ["METHODS", "BoundedStepper", "Model", "StepMethod", "Stepper"]
+__all__ = [
+    "METHODS",
+    "BoundedStepper",
+    "GaussNewtonFaces",
+    "Model",
+    "StepMethod",
+    "Stepper",
+    "landed",
+]
 
 METHODS = ("auto", "ostr", "mdtr", "cgtr", "lctr", "cltr", "lstr")
 

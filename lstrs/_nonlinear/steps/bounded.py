@@ -9,6 +9,7 @@ SIAM J. Optim. 9, 1999).
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -20,14 +21,59 @@ _FACES = 12  # for one step. The next iteration goes on from where they end
 _HALVINGS = 60
 
 
+class Faces(Protocol):
+    """A model gᵀy + ½yᵀBy, with a way to minimise it on each face of a box."""
+
+    g: Vector
+
+    @property
+    def forcing(self) -> float: ...
+
+    def times(self, y: Vector) -> Vector:
+        """By."""
+
+    def bend(self, y: Vector) -> float:
+        """yᵀBy."""
+
+    def face(self, fixed: Vector, free: Mask) -> Stepper:
+        """For the free unknowns, once the others have taken the step `fixed`."""
+
+
+class GaussNewtonFaces:
+    """`Faces` with B = AᵀA."""
+
+    def __init__(self, method: Callable[[Model], Stepper], model: Model) -> None:
+        self._method, self._model = method, model
+        self.g, self.forcing = model.g, model.forcing
+
+    def times(self, y: Vector) -> Vector:
+        return self._model.A.normal(y)
+
+    def bend(self, y: Vector) -> float:
+        image = self._model.A.value @ y
+        return dot(image, image)
+
+    def face(self, fixed: Vector, free: Mask) -> Stepper:
+        model = self._model
+        if not free.all():
+            A, f = model.A.restricted(free), model.f + model.A.value @ fixed
+            model = model._replace(A=A, f=f, g=A.transpose @ f)
+        if not model.g.size or norm(model.g) < 1e-60:
+            return lambda _: (np.zeros(len(model.g)), True)
+        return self._method(model)
+
+
+def landed(aim: Vector, y: Vector, room: Box, box: Box) -> Vector:
+    """The aim of the step y, exactly on each bound for which y has used up its room."""
+    return np.select([y <= room.lower, y >= room.upper], box, np.clip(aim, *box))
+
+
 class BoundedStepper:
     """A `Stepper`. `box` bounds the step, and the unknowns in `held` stay at first."""
 
-    def __init__(
-        self, method: Callable[[Model], Stepper], model: Model, box: Box, held: Mask
-    ) -> None:
-        self._method, self._model, self._box, self._held = method, model, box, held
-        self._first = self._face(np.zeros(len(held)), ~held)
+    def __init__(self, model: Faces, box: Box, held: Mask) -> None:
+        self._model, self._box, self._held = model, box, held
+        self._first = model.face(np.zeros(len(held)), ~held)
 
     def __call__(self, radius: float) -> tuple[Vector, bool]:
         model, box = self._model, self._box
@@ -44,23 +90,14 @@ class BoundedStepper:
             elif not held.any():
                 return aim, full
             else:
-                y, pull = aim, box.inwards(aim, -model.g - model.A.normal(aim)) * held
+                y, pull = aim, box.inwards(aim, -model.g - model.times(aim)) * held
                 if not full:
                     break
                 if norm(pull) <= model.forcing * norm(model.g * ~self._held):
                     return y, True
                 held = held & (pull == 0)
-            stepper = self._face(y * held, ~held)
+            stepper = model.face(y * held, ~held)
         return min(y, self._cauchy(radius), key=self._value), False
-
-    def _face(self, fixed: Vector, free: Mask) -> Stepper:
-        model = self._model
-        if not free.all():
-            A, f = model.A.restricted(free), model.f + model.A.value @ fixed
-            model = model._replace(A=A, f=f, g=A.transpose @ f)
-        if not model.g.size or norm(model.g) < 1e-60:
-            return lambda _: (np.zeros(len(model.g)), True)
-        return self._method(model)
 
     def _cut(self, y: Vector, aim: Vector, outside: Mask) -> Vector:
         """Where the way from y to the aim first meets a bound."""
@@ -71,8 +108,9 @@ class BoundedStepper:
 
     def _cauchy(self, radius: float) -> Vector:
         g = self._model.g * ~self._held
-        gain = norm(self._model.A.value @ (g / norm(g)))
-        t = min(radius / norm(g), 1 / (gain * gain or 1e-300))
+        if not (slope := norm(g)):
+            return g
+        t = min(radius / slope, 1 / max(self._model.bend(g / slope), 1e-300))
         for _ in range(_HALVINGS):
             y = np.clip(-t * g, *self._box)
             if self._value(y) <= 0.1 * dot(g, y):
@@ -81,5 +119,4 @@ class BoundedStepper:
         return y
 
     def _value(self, y: Vector) -> float:
-        image = self._model.A.value @ y
-        return dot(self._model.g, y) + dot(image, image) / 2
+        return dot(self._model.g, y) + self._model.bend(y) / 2

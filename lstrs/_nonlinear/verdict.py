@@ -1,0 +1,103 @@
+"""Whether a minimisation has succeeded. Each verdict is None if the search should go on.
+
+A run succeeds when Newton's steps collapse, or when F cannot see them and the gradient is level. A
+step that is merely small beside x shows neither. In each case the curvature is certified, and
+values of F close by must bear the gradient out.
+"""
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from .._core.blas import EPS, Vector
+from .loop import Step, Stop
+from .position import Position
+from .stationarity import Neighbourhood
+from .subproblem import Subproblem
+
+
+class Convergence(Enum):
+    """What the derivatives say."""
+
+    GRADIENT = auto()  # it is within gtol
+    COLLAPSED = auto()  # the steps have
+    INVISIBLE = auto()  # the step is small, and F cannot see it
+
+
+def claim_of(position: Position, step: Step, before: Vector, xtol: float) -> Convergence | None:
+    """`before` is the step before, if that was full, and otherwise zero."""
+    if not (step.full and xtol):
+        return None
+    if position.path.collapsed(step.d, before, xtol):
+        return Convergence.COLLAPSED
+    unseen = step.predicted <= position.rounding
+    if unseen and position.path.settled(step.d, before, xtol, position.D):
+        return Convergence.INVISIBLE
+    return None
+
+
+def misses_a_slope(position: Position, model: Subproblem, step: Step) -> bool:
+    """A slope along which H is singular to rounding is missing from the step."""
+    if model.definite:
+        return False
+    rows = model.point.H.row_sizes(np.abs(step.d) + EPS * position.path.reach)
+    return bool((np.abs(position.point.gradient) > 1e3 * rows).any())
+
+
+def on_claim(position: Position, claim: Convergence, model: Subproblem) -> Stop | None:
+    """See that F agrees. The `model` is certified, here or a negligible step away."""
+    point = position.point._replace(H=model.point.H)
+    if not model.definite and position.path.ran_away(point):
+        return Stop.DIVERGED
+    if _gradient_was_misjudged(position):
+        return None
+    around = position.neighbourhood(point)
+    evidence = around.confirm(position.hidden_noise)
+    if evidence.contradicted and position.measure_noise():
+        evidence = position.neighbourhood(point).examine()
+    if evidence.contradicted:
+        return Stop.MISMATCH
+    if claim is Convergence.GRADIENT:
+        return Stop.GRADIENT
+    if claim is Convergence.COLLAPSED:
+        return None if evidence.mismatch and not evidence.level else Stop.STEP
+    if evidence.level and (model.definite or not _still_falling(position, around)):
+        return Stop.ROUNDING
+    return None
+
+
+def on_standstill(position: Position, failure: Stop | None) -> Stop | None:
+    """On a point that steps do not improve. Without a `failure`, they have not all been tried."""
+    point, model = position.point, position.model
+    if position.path.ran_away(point):
+        return Stop.DIVERGED
+    if _gradient_was_misjudged(position):
+        return None
+    around = position.neighbourhood(point)
+    evidence = around.examine()
+    if evidence.level and not evidence.contradicted and not _still_falling(position, around):
+        # Where the minima form a valley, H is as far from semidefinite as x is from the valley.
+        tolerance = 10 * max(math.sqrt(position.objective.precision), point.H.error)
+        if model.semidefinite(tolerance) if failure else model.rests(tolerance):
+            drifts = not model.definite and position.path.drifts(point)
+            return Stop.DIVERGED if drifts else Stop.ROUNDING
+    if failure is None or position.measure_noise() or position.assemble():
+        return None
+    return Stop.MISMATCH if evidence.mismatch else failure
+
+
+def _still_falling(position: Position, around: Neighbourhood) -> bool:
+    """Whether a fall that matters lies downhill, or further along the way that led here."""
+    x, _, _, gradient, H = position.point
+    lines = gradient, gradient / H.units**2, x - position.path.start
+    return any(around.falls(line, position.slight_fall) for line in lines)
+
+
+def _gradient_was_misjudged(position: Position) -> bool:
+    """Differences of F are evidence only once their steps are known to suit its noise."""
+    if position.objective.estimate is None:
+        return False
+    before = position.model
+    position.measure_noise()
+    return position.model is not before
