@@ -1,11 +1,25 @@
 """What the two SciPy-style entry points do alike with their arguments."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from .._core import checks
+
+
+class BadArgument(TypeError, ValueError):
+    """Of the wrong type. SciPy raises ValueError for most such, and its users catch that."""
+
+
+@contextmanager
+def checking_arguments() -> Iterator[None]:
+    """Call none of the user's functions within this: their own errors must stay as they are."""
+    try:
+        yield
+    except TypeError as error:
+        raise BadArgument(*error.args) from None
 
 
 def bind(

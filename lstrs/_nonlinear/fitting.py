@@ -18,7 +18,8 @@ from .._core.box import Box, as_box
 from .._core.monitor import GROSS_MISMATCH
 from .._core.types import MatrixLike, Seed
 from .._least_squares import check_adjoint
-from .arguments import bind, limit, tolerance
+from .arguments import bind, checking_arguments, limit, tolerance
+from .covariance import FitResult, Spread
 from .gauss_newton import GaussNewton, StoppingTolerances
 from .loop import Observer, RadiusRule, Stop, iterate
 from .loss import as_loss
@@ -122,7 +123,7 @@ def least_squares(
     args, kwargs : tuple and dict
         Passed on to `fun` and `jac`.
     seed : int, numpy.random.Generator or None
-        For the random products that estimate the column norms of an operator.
+        For the test for a saddle, and the estimates of an operator's column norms.
     constraints : tuple
         Must be empty. It lets one set of options serve `trust_region` too.
     callback : callable, optional
@@ -135,6 +136,9 @@ def least_squares(
     -------
     scipy.optimize.OptimizeResult
         SciPy's fields, with `nit`, the number of accepted steps, and the last `method` used.
+        `covariance` and `standard_errors` are those of x, with the noise estimated from the
+        residuals, and are computed when first read. An unknown that the data do not determine has
+        infinity. Both are None for an operator `jac` of over 100 columns or 1e7 entries.
         `status` is 1 (gtol), 2 (ftol, or the rounding level of the cost) or 3 (xtol) on success;
         otherwise 0 (a limit), −2 (the callback), −3 (no step helps) or −4 (a zero Jacobian).
 
@@ -150,26 +154,33 @@ def least_squares(
     for name, given in {"tr_options": tr_options, "workers": workers not in (None, 1)}.items():
         if given:
             warnings.warn(f"lstrs.least_squares ignores {name}", OptimizeWarning, stacklevel=2)
-    seed = checks.seed(seed)
-    x0, method = checks.vector(x0, "x0"), _method(method, tr_solver)
-    box, robust = _box(bounds, x0), as_loss(loss, f_scale)
-    tolerances = StoppingTolerances(*map(tolerance, (ftol, xtol, gtol), StoppingTolerances._fields))
-    _check_settings(settings, tolerances != _DEFAULT or x_scale is not None)
-    x_scale = _x_scale(x_scale, len(x0))
-    max_nfev = limit(max_nfev, "max_nfev", 2000 + 100 * len(x0), at_least=1)
-    most = limit(
-        max_iterations, "max_iterations", settings.max_iterations if settings else math.inf
-    )
-    if krylov_steps is not None:
-        krylov_steps = checks.count(krylov_steps, "krylov_steps")
-    observer = Observer(callback, verbose, "cost")
+    with checking_arguments():
+        seed = checks.seed(seed)
+        x0, method = checks.vector(x0, "x0"), _method(method, tr_solver)
+        box, robust = _box(bounds, x0), as_loss(loss, f_scale)
+        tolerances = StoppingTolerances(
+            *map(tolerance, (ftol, xtol, gtol), StoppingTolerances._fields)
+        )
+        _check_settings(settings, tolerances != _DEFAULT or x_scale is not None)
+        x_scale = _x_scale(x_scale, len(x0))
+        max_nfev = limit(max_nfev, "max_nfev", 2000 + 100 * len(x0), at_least=1)
+        most = limit(
+            max_iterations, "max_iterations", settings.max_iterations if settings else math.inf
+        )
+        if krylov_steps is not None:
+            krylov_steps = checks.count(krylov_steps, "krylov_steps")
+        observer = Observer(callback, verbose, "cost")
+        fun = bind(fun, "fun", args, kwargs)
+        if jac is not None and not isinstance(jac, str):
+            jac = bind(jac, "jac", args, kwargs)
+        step = None if diff_step is None else _positive(diff_step, "diff_step", len(x0))
     with np.errstate(all="ignore"):  # trial points may overflow or leave the domain
         residuals = Residuals(
-            bind(fun, "fun", args, kwargs),
-            jac if jac is None or isinstance(jac, str) else bind(jac, "jac", args, kwargs),
+            fun,
+            jac,
             x0,
             sparsity=jac_sparsity,
-            step=None if diff_step is None else _positive(diff_step, "diff_step", len(x0)),
+            step=step,
             typical=x_scale if isinstance(x_scale, np.ndarray) else 1.0,
             seed=seed,
             box=box,
@@ -177,23 +188,28 @@ def least_squares(
         )
         steps = StepMethod(method, residuals.start.J, krylov_steps, modified, settings)
         if settings is None:
-            scaling = Scaling(x_scale, residuals.start.columns)
-            search = GaussNewton(residuals, steps, scaling, tolerances, max_nfev)
+
+            def scaled(sizes: Vector | str | None) -> GaussNewton:
+                scaling = Scaling(sizes, residuals.start.columns)
+                return GaussNewton(residuals, steps, scaling, tolerances, max_nfev, seed)
+
+            search, stop, iterations = _fit(scaled, x_scale, most, observer)
         else:
             search = AsPublished(residuals, steps, settings, max_nfev)
-        stop, iterations = iterate(search, settings or RadiusRule(), most, observer)
+            stop, iterations = iterate(search, settings, most, observer)
         point = search.point
         J = point.plain
         if not J.explicit and not check_adjoint(J.value, rtol=GROSS_MISMATCH, seed=seed):
             stop = Stop.WRONG_ADJOINT  # every test of convergence rests on Jᵀf
         J = J if robust is None else J.weighted(robust.newton_factors(point.raw))
         gradient, optimality = point.slope * point.size, np.abs(point.gradient).max() * point.size
+        spread = Spread(point, residuals) if Spread.is_available(point) else None
     if stop.success and search.plateau:
         _warn_of_plateau(search.plateau)
     active = np.zeros(len(x0), int)
     if box is not None:
         active[point.x == box.upper], active[point.x == box.lower] = 1, -1
-    result = OptimizeResult(
+    result = FitResult(
         search.state(),
         jac=J.reported(),
         grad=gradient,
@@ -205,7 +221,34 @@ def least_squares(
         success=stop.success,
         message=stop.message,
     )
+    result.keep(spread)
     return observer.finish(result)
+
+
+def _fit(
+    scaled: Callable[[Vector | str | None], GaussNewton],
+    x_scale: Vector | str | None,
+    most: float,
+    observer: Observer,
+) -> tuple[GaussNewton, Stop, int]:
+    """Run a search; and a second from x0, in other units, if equations are left unsolved.
+
+    The shape of the region decides which basin a run finds, and no shape is always the best. With
+    no more equations than unknowns, a minimum that is no root casts doubt on this one.
+    """
+    search = scaled(x_scale)
+    stop, iterations = iterate(search, RadiusRule(), most, observer)
+    residuals = search.residuals
+    (m, n), box, sizes = residuals.shape, residuals.box, np.abs(residuals.start.x)
+    ended = stop.success or stop is Stop.STALLED
+    held = box is not None and not box.interior(search.point.x).all()
+    if x_scale is not None or m > n or n == 1 or held or not (ended and search.misses_root()):
+        return search, stop, iterations
+    second = scaled(np.where(sizes > 0, sizes, sizes.max() or 1.0))
+    outcome, iterations = iterate(second, RadiusRule(), most, observer, iterations)
+    if outcome.success and second.state().cost < search.state().cost:
+        return second, outcome, iterations
+    return search, outcome if outcome is Stop.CALLBACK else stop, iterations
 
 
 def _warn_of_plateau(unknowns: list[int]) -> None:

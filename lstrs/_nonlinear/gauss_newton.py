@@ -20,6 +20,7 @@ from .fit_evidence import FitEvidence
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
 from .plateau import faded, is_plateau, ways_off
 from .residuals import Point, Residuals
+from .saddle import SaddleTest
 from .scaling import Scaling
 from .steps import BoundedStepper, GaussNewtonFaces, Model, StepMethod, Stepper, landed
 from .stiff import stiff_step
@@ -44,10 +45,12 @@ class GaussNewton:
         scaling: Scaling,
         tolerances: StoppingTolerances,
         max_nfev: float,
+        seed: int | None = 0,
     ) -> None:
         self.residuals, self.point = residuals, residuals.start
         self._method, self._scaling = method, scaling
         self._tolerances, self._evidence = tolerances, FitEvidence(residuals, max_nfev)
+        self._saddles = SaddleTest(residuals, seed)
         self._stepper: Stepper | None = None
         self._origin, self._aim, self._raw = self.point, self.point.x, self.point.raw  # of a step
         self._steps, self._retries, self._size_at_stall = 0, 0, math.inf
@@ -79,7 +82,32 @@ class GaussNewton:
             stop = self._despite_stiffness(stop)
         if stop and (stop.success or (stop in (Stop.STALLED, Stop.FLAT) and self._steps)):
             stop = self._despite_plateau(stop)
+        if stop and stop.success and self.misses_root():
+            stop = self._despite_saddle(stop)
         return stop
+
+    def misses_root(self) -> bool:
+        """Whether f is clearly not zero, beside its start and beside its terms."""
+        least = math.sqrt(self.residuals.precision) * self.residuals.start.size
+        return self.point.size > least and not self._evidence.at_root(self.point)
+
+    def _despite_saddle(self, stop: Stop) -> Stop | None:
+        """Look for a lower cost along negative curvature."""
+        residuals, least = self.residuals, self._clearly_lower()
+        for trial in self._saddles.ways_down(self.point, self._evidence.sizes):
+            if limit := self._evidence.evaluation_limit():
+                return limit
+            raw = residuals(x := residuals.inside(trial))
+            if self._cost(raw) < least and (better := residuals.linearise(x, raw)):
+                self.plateau = []
+                self._move(better)
+                return None
+        return stop
+
+    def _clearly_lower(self) -> float:
+        """A cost that rounding cannot explain."""
+        gain = max(_CLEAR_GAIN, 100 * self._evidence.rounding(self.point))
+        return (1 - gain) * self._cost(self.point.raw)
 
     def _despite_plateau(self, stop: Stop) -> Stop | None:
         """Look for a lower cost along the unknowns whose columns have faded."""
@@ -87,8 +115,7 @@ class GaussNewton:
         unknowns = faded(point, evidence.sizes, residuals)
         if not unknowns.any():
             return stop
-        least = (1 - max(_CLEAR_GAIN, 100 * evidence.rounding(point))) * self._cost(point.raw)
-        best, change = None, 0.0
+        least, best, change = self._clearly_lower(), None, 0.0
         for trial in ways_off(point.x, residuals.start.x, unknowns):
             if limit := evidence.evaluation_limit():
                 return limit
@@ -307,6 +334,7 @@ class GaussNewton:
     def _move(self, point: Point) -> None:
         self.point, self._stepper = point, None
         self._evidence.include(point)
+        self._saddles.include(point.x)
         self._scaling.update(point.columns)
 
     def _tighten(self) -> bool:

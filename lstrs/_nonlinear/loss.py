@@ -78,6 +78,11 @@ class Loss:
         """Those of the Jacobian that SciPy reports."""
         return np.sqrt(np.maximum(self._values(f)[2], EPS))
 
+    def influence(self, f: Vector) -> tuple[Vector, Vector]:
+        """The derivative of the cost by each residual, and the derivative of that."""
+        _, slope, newton = self._values(f)
+        return slope * f, newton
+
     def adapt(self, ratio: float) -> None:
         """To a step's actual over its predicted decrease."""
         factor = 0.25 if ratio > 1.05 else 4.0 if ratio < 0.5 else 1.0

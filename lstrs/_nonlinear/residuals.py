@@ -86,11 +86,20 @@ class Residuals:
         """The unknowns whose latest columns are secants, since f ignored the usual step."""
         return self._differences.unmoved if self._differences else False
 
+    @property
+    def jacobian_error(self) -> float:
+        """A bound on that of the latest Jacobian, with its columns scaled to unit length."""
+        return self._differences.error if self._differences else 0.0
+
     def inside(self, x: Vector) -> Vector:
         return x if self.box is None else np.clip(x, *self.box)
 
     def __call__(self, x: Vector) -> Vector:
         self.nfev += 1
+        return self._evaluate(x.copy())
+
+    def uncounted(self, x: Vector) -> Vector:
+        """f for a difference, which `nfev` leaves out."""
         return self._evaluate(x.copy())
 
     def linearise(self, x: Vector, raw: Vector) -> Point | None:

@@ -299,3 +299,19 @@ def test_scipys_defaults_for_what_we_lack_are_accepted():
 def test_bad_input_names_its_cause(options, word):
     with pytest.raises((TypeError, ValueError), match=rf"\b{word}\b"):
         lstrs.least_squares(**{"fun": decay, "x0": [1, 1], **options})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"x0": [1j, 1]}, {"jac": 3}, {"bounds": (0, 1, 2)}, {"x_scale": 1j}, {"verbose": "all"}],
+)
+@pytest.mark.parametrize("kind", [TypeError, ValueError])
+def test_an_argument_of_the_wrong_type_is_also_scipys_value_error(options, kind):
+    with pytest.raises(kind, match=next(iter(options))):
+        lstrs.least_squares(**{"fun": decay, "x0": [1, 1], **options})
+
+
+def test_the_users_own_type_error_stays_as_it_is():
+    with pytest.raises(TypeError) as caught:
+        lstrs.least_squares(lambda x: len(x[0]), [1.0])
+    assert type(caught.value) is TypeError
