@@ -28,6 +28,7 @@ from .system import System, Unsuitable
 _FAINTEST = 1e-11  # the relative gain of L below which a vector counts as null
 _LOST = 2.0  # a misfit, over the best error of prediction, from which cross-validation is decided
 _SHARP = "l_curve", "quasi_optimality"  # their optima are too narrow to interpolate
+_DEGREE = 8
 _LEVEL = 0.01  # a change of tr F over three strides that shows the end of the path
 
 
@@ -170,7 +171,10 @@ class BandPath(SteppedPath):
         return self.system.factor(mu).solve(self.model.back(point.R))[0]
 
     def multipliers(self) -> Vector:
-        self.ends = [self._top - 2, round(math.log(LOWEST, STRIDE)) + 4]  # the spline's are poor
+        self.ends = [
+            self._top - 2,
+            round(math.log(LOWEST, STRIDE)) + 4,
+        ]  # derivatives are poor at the ends
         return super().multipliers()
 
     @cached_property
@@ -218,18 +222,16 @@ class BandPath(SteppedPath):
         if kind == "auto" and step > lowest:
             self._distance(mu, self.at(max(step - 2, lowest)))
 
-    @cached_property
-    def _determinant(self) -> Any:
-        from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed
-
-        steps = range(round(math.log(LOWEST, STRIDE)) + 2, self._top + 1)
-        mus = [self.at(step) for step in steps]
-        return make_interp_spline(np.log(mus), [self._logarithms[mu] for mu in mus], k=5)
-
     def traces(self, mu: float) -> tuple[Any, ...]:
-        spline, n = self._determinant, self.model.shape[1]
-        t = min(max(math.log(mu), spline.t[0]), spline.t[-1])
-        return *traces_from(self.model, spline(t, 1), spline(t, 2), n), self._null, 0
+        """From a polynomial through the nearest values of ln det K."""
+        first, stride = round(math.log(LOWEST, STRIDE)) + 2, math.log(STRIDE)
+        place = min(max(math.log(mu / self.scale) / stride, first), self._top)
+        start = min(max(round(place) - _DEGREE // 2, first), self._top - _DEGREE)
+        steps = np.arange(start, start + _DEGREE + 1)
+        values = np.array([self._logarithms[self.at(step)] for step in steps.tolist()])
+        taylor = np.linalg.solve(np.vander(steps - place, increasing=True), values - values[0])
+        slope, bend = taylor[1] / stride, 2 * taylor[2] / stride**2
+        return *traces_from(self.model, slope, bend, self.model.shape[1]), self._null, 0
 
     def curve(self, mu: Vector) -> Samples | None:
         if not self.system.task.goal.is_target:

@@ -34,14 +34,14 @@ _ACCURATE = 1e-11  # their error on a rough vector, which shows that where no bo
 class Augmented(NamedTuple):
     """The places of the unknowns in a band of this half-width.
 
-    Each entry has an index in LAPACK's band storage. α multiplies those at the `scaled` ones.
+    Each entry of AᵀA, of L and of Lᵀ has an index in LAPACK's band storage.
     """
 
     places: Any
     width: int
-    indices: Any
-    values: Vector
-    scaled: Any
+    normal: Any
+    below: Any
+    above: Any
 
 
 class Band:
@@ -110,20 +110,31 @@ class Band:
 
     @cached_property
     def augmented(self) -> Augmented:
-        L = self.L / self.of_L
-        blocks = [[self.normal / self.of_A, L.T], [L, -sp.eye_array(L.shape[0])]]
-        matrix = sp.block_array(blocks, format="csr")
-        del L, blocks
-        order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
-        places, matrix = np.argsort(order).astype(order.dtype), matrix[order]
-        lengths, of_x = np.diff(matrix.indptr), order < self.columns
-        rows = places[matrix.indices]  # it is symmetric, so read its rows as columns
-        scaled = of_x[rows] == np.repeat(of_x, lengths)
-        rows -= np.repeat(np.arange(len(order), dtype=rows.dtype), lengths)
-        width = int(abs(rows).max())
-        indices = np.repeat(np.arange(len(order)) * (3 * width + 1) + 2 * width, lengths)
-        indices += rows
-        return Augmented(places, width, indices, matrix.data, indices[scaled])
+        normal, L, n = self.normal, self.L, self.columns
+        places = _narrowest(normal, L)
+        rows = (
+            np.repeat(places[:n], np.diff(normal.indptr)),
+            np.repeat(places[n:], np.diff(L.indptr)),
+        )
+        columns = places[normal.indices], places[L.indices]
+        width = max(int(abs(i - j).max()) for i, j in zip(rows, columns, strict=True))
+
+        def index(i: Any, j: Any) -> Any:
+            indices = j.astype(np.intp)
+            indices *= 3 * width
+            indices += i + 2 * width
+            return indices
+
+        of_normal, below = map(index, rows, columns)
+        return Augmented(places, width, of_normal, below, index(columns[1], rows[1]))
+
+
+def _narrowest(normal: Any, L: Any) -> Any:
+    """A place for each unknown of the augmented matrix, by Cuthill and McKee."""
+    normal, L = (M.astype(bool) for M in (normal, L))
+    blocks = [[normal, L.T.tocsr()], [L, sp.eye_array(L.shape[0], dtype=bool, format="csr")]]
+    order = reverse_cuthill_mckee(sp.block_array(blocks, format="csr"), symmetric_mode=True)
+    return np.argsort(order).astype(order.dtype)
 
 
 def _upper_band_of_gram(L: Any) -> Matrix | None:
@@ -159,12 +170,13 @@ class AugmentedFactor:
     """Of K + diag(barrier). An infinite entry of that holds its unknown at zero."""
 
     def __init__(self, band: Band, mu: float, barrier: Vector | None = None) -> None:
-        (self._places, self._width, indices, values, scaled), n = band.augmented, band.columns
+        (self._places, self._width, normal, below, above), n = band.augmented, band.columns
         self._alpha = alpha = min(max(mu / band.scale, LOWEST), HIGHEST) ** -0.5
         self._of_A, self._of_L, width = band.of_A, band.of_L, self._width
         matrix = np.zeros((len(self._places), 3 * width + 1))
-        matrix.ravel()[indices] = values
-        matrix.ravel()[scaled] *= alpha
+        matrix.ravel()[normal] = band.normal.data * (alpha / band.of_A)
+        matrix.ravel()[below] = matrix.ravel()[above] = band.L.data / band.of_L
+        matrix[self._places[n:], 2 * width] = -alpha
         self._units: Any = 1.0
         if barrier is not None:  # scaled away, since a huge entry would defeat the pivoting
             units = np.ones(len(matrix))
