@@ -14,7 +14,7 @@ from .._core import checks
 from .._core.blas import Vector, dot, norm
 from .loop import Step
 from .objective import Objective
-from .subproblem import Expansion, Subproblem
+from .subproblem import Subproblem, Taylor
 
 _STEADY_GAIN = 1.1  # actual over predicted decrease: 1.13 for |x|³, rising to 1.26 for eˣ
 _PARALLEL = 0.99  # the cosine between two steps on one line
@@ -47,7 +47,7 @@ class Amendments:
         self._amended = False
         self.radius = 0.0  # for the next step, at least
 
-    def trial(self, point: Expansion, step: Step, aim: Vector) -> Sample:
+    def trial(self, point: Taylor, step: Step, aim: Vector) -> Sample:
         """The end of the step, or a better point."""
         if summed := self._extrapolated(point, step):
             self._amended = True
@@ -74,7 +74,7 @@ class Amendments:
         if self._held_back >= _HELD_BACK:
             self.radius, self._held_back = max(self.radius, min(4 * step.length, self._longest)), 0
 
-    def _extrapolated(self, point: Expansion, step: Step) -> Sample | None:
+    def _extrapolated(self, point: Taylor, step: Step) -> Sample | None:
         """If the steps form a geometric series, and its sum gains more than one more term would."""
         if not (step.full and self._before and self._gain > _STEADY_GAIN):
             return None
@@ -96,7 +96,7 @@ class Amendments:
         self._wait, self._patience = self._patience, 2 * self._patience
         return None
 
-    def _corrected(self, point: Expansion, trial: Sample, length: float, wanted: float) -> Sample:
+    def _corrected(self, point: Taylor, trial: Sample, length: float, wanted: float) -> Sample:
         """The way down from a point that gains less than `wanted`, while that looks good."""
         if not point.value - wanted < trial.value < math.inf:
             return trial

@@ -12,7 +12,7 @@ from .hessian import suits
 from .objective import Objective
 from .second_derivatives import SecondDerivatives
 from .stationarity import Neighbourhood
-from .subproblem import Expansion, Subproblem
+from .subproblem import Subproblem, Taylor
 from .trajectory import Trajectory
 
 _SINGLE = float(np.finfo(np.float32).eps)  # the coarsest precision that F is credited with
@@ -39,7 +39,7 @@ class Position:
             raise ValueError("fun, jac and hess must be finite at x0")
 
     @property
-    def point(self) -> Expansion:
+    def point(self) -> Taylor:
         return self.model.point
 
     def move(self, trial: Sample, g: Vector | None) -> bool:
@@ -76,7 +76,7 @@ class Position:
             self._renew()
         return assembled
 
-    def neighbourhood(self, point: Expansion) -> Neighbourhood:
+    def neighbourhood(self, point: Taylor) -> Neighbourhood:
         return Neighbourhood(self.objective, point, self.rounding, self.path.grain)
 
     def measure_noise(self) -> bool:
@@ -119,13 +119,13 @@ class Position:
             g = self.objective.new_gradient(x, value)
         self.model = self._posed(self._iterate(Sample(x, value), g))
 
-    def _iterate(self, trial: Sample, g: Vector) -> Expansion:
+    def _iterate(self, trial: Sample, g: Vector) -> Taylor:
         if not np.isfinite(g).all():
             raise checks.NotFinite("jac holds NaN or infinity")
         box = self.objective.box
         gradient = g if box is None else -box.inwards(trial.x, -g)
-        return Expansion(*trial, g, gradient, self.second(*trial, g))
+        return Taylor(*trial, g, gradient, self.second(*trial, g))
 
-    def _posed(self, point: Expansion) -> Subproblem:
+    def _posed(self, point: Taylor) -> Subproblem:
         slack = self.path.fades(point.g)
         return Subproblem(point, self.D, self.objective.box, slack, self._preconditioner)

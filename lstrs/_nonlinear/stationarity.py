@@ -13,7 +13,7 @@ from .._core import checks
 from .._core.blas import Vector, dot, norm
 from .noise import Noise, measure_noise, probe_direction
 from .objective import Objective
-from .subproblem import Expansion
+from .subproblem import Taylor
 
 _VISIBLE = 1e4  # a change in F of this many times its noise is known to four digits
 _PROBES = 4
@@ -43,7 +43,7 @@ class _Probe(NamedTuple):
 class Neighbourhood:
     """`noise` is the error of F, as far as it is known, and `grain` that of each unknown."""
 
-    def __init__(self, objective: Objective, point: Expansion, noise: float, grain: Vector) -> None:
+    def __init__(self, objective: Objective, point: Taylor, noise: float, grain: Vector) -> None:
         self._objective, self._point, self._noise, self._grain = objective, point, noise, grain
         rng, shape = checks.generator(point.H.seed), (_PROBES, len(point.x))
         self._directions = rng.choice([-1.0, 1.0], shape) * rng.uniform(0.5, 1.5, shape)

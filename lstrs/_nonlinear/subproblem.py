@@ -23,7 +23,7 @@ _RELEASES = 6  # faces on which to look for negative curvature that leads off th
 _ERROR = 0.1  # of a certified step that need not be tight, as a share of its length
 
 
-class Expansion(NamedTuple):
+class Taylor(NamedTuple):
     """F about x, to second order."""
 
     x: Vector
@@ -41,7 +41,7 @@ class Subproblem:
 
     def __init__(
         self,
-        point: Expansion,
+        point: Taylor,
         D: Vector | None,
         box: Box | None,
         slack: Mask,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.blas import EPS, Mask, Vector, dot, norm
 from .loop import ULPS
-from .subproblem import Expansion
+from .subproblem import Taylor
 
 _STRIDE = 8  # steps, over which a trend shows through the zigzag of a valley
 
@@ -23,7 +23,7 @@ class Trajectory:
         self._slopes = np.zeros(len(x0))
         self._trail: list[tuple[float, float]] = []  # ‖x‖ and F of each iterate
 
-    def include(self, point: Expansion) -> None:
+    def include(self, point: Taylor) -> None:
         x = self._x = point.x
         self._trail.append((norm(x), point.value))
         self._lowest, self._highest = np.minimum(self._lowest, x), np.maximum(self._highest, x)
@@ -70,7 +70,7 @@ class Trajectory:
         scale = np.maximum(floored(self._highest - self._lowest), floored(before) / math.sqrt(xtol))
         return bool((np.abs(d) <= xtol * np.minimum(floored(self._x), scale)).all())
 
-    def drifts(self, point: Expansion) -> bool:
+    def drifts(self, point: Taylor) -> bool:
         """Whether x has grown vastly and still does, in a valley whose slopes have not faded."""
         lengths = [length for length, _ in self._trail]
         if len(lengths) <= 3 * _STRIDE or self.fades(point.gradient).all():
@@ -78,7 +78,7 @@ class Trajectory:
         now, before, earlier = lengths[::-_STRIDE][:3]
         return now > 1.01 * before > 1.01**2 * earlier > 100 * min(lengths)
 
-    def ran_away(self, point: Expansion) -> bool:
+    def ran_away(self, point: Taylor) -> bool:
         """Whether x has gone so far along a null vector of H that rounding made the minimum."""
         x, size = point.x, norm(point.x)
         earlier = [value for length, value in self._trail if 100 * length < size]
