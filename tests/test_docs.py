@@ -16,7 +16,7 @@ from lstrs._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+EXAMPLES = sorted((ROOT / "examples").glob("*/*.py"))
 
 
 def blocks(page, language):
@@ -41,11 +41,15 @@ def test_python_blocks_run(page):
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.filterwarnings("error::lstrs.RegularisationWarning")
 def test_examples_draw_a_picture(example, monkeypatch):
-    if example.name == "dask_cluster.py":
-        pytest.importorskip("distributed")
+    for optional in ("distributed", "statsmodels"):
+        if f"from {optional}" in example.read_text(encoding="utf-8"):
+            pytest.importorskip(optional)
     monkeypatch.setattr(sys, "argv", [str(example)])
-    runpy.run_path(str(example), run_name="__main__")
+    namespace = runpy.run_path(str(example), run_name="__main__")
+    assert "**How to judge it.**" in namespace["__doc__"]
+    assert "result" not in namespace or namespace["result"].success
     assert plt.gcf().axes
 
 

@@ -6,6 +6,8 @@ The secular function and the iterates of LSTRS, after Figures 1 and 2 of its pap
 
 The line α − λ meets φ at the eigenvalues of the bordered matrix. LSTRS moves the line until the
 leftmost meeting is where φ has slope radius². Near the hard case that is beside a pole.
+
+**How to judge it.** The solution is global if it lies to the left of every pole, or on the first.
 """
 
 import matplotlib.pyplot as plt

@@ -1,11 +1,12 @@
 """
-A robust fit within bounds
-==========================
+A few parameters, with spikes in the data
+=========================================
 
-A decay and a peak in SI units, measured with a few spikes. No Jacobian or scaling is needed.
+Fit a decay and a peak in SI units, with no Jacobian or scaling. The data are simulated. A robust
+loss discounts the spikes, and bounds keep every parameter positive and the peak within the record.
 
-The spikes pull a plain fit away. A robust loss discounts them, and bounds keep every parameter
-positive and the peak within the record.
+**How to judge it.** The curve should run through the bulk of the points; the spikes lift the plain
+fit above it. A parameter that ends on a bound was set by that bound, and not by the data.
 """
 
 import matplotlib.pyplot as plt

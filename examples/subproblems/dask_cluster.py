@@ -5,6 +5,9 @@ A matrix on a cluster
 Least squares with a matrix that lives on a Dask cluster. Only vectors travel.
 
 Two local workers stand in for the cluster; for a real one, give `Client` its scheduler's address.
+
+**How to judge it.** The data are simulated. The widest radius should recover the truth, and the
+smaller ones should cost few further products, as the path keeps its basis.
 """
 
 import dask.array as da

@@ -1,8 +1,13 @@
 """
-Tomography with total variation
-===============================
+Projections
+===========
 
-Restore a 96 x 96 scan from 20 views at 1 % noise, with a smooth penalty and with sharp edges.
+Restore a 96 × 96 slice from only 20 views, with a smooth penalty and with total variation, which
+keeps edges. The scan is simulated, with 1 % noise of known norm.
+
+**How to judge it.** Both pictures fit the data equally well, so whatever differs between them comes
+from the penalty. Streaks along the rays come from too few views. Total variation removes them, but
+it turns slopes into steps and dims small features.
 """
 
 import matplotlib.pyplot as plt

@@ -7,6 +7,8 @@ The local minimum that is not global, as g nears the hard case.
 It lies across the sphere from the global one, and a local method can converge to it. It appears
 once g's part along the lowest eigenvector is small enough. As that part vanishes, the two
 multipliers close in on −δ₁ from either side, and the two values meet: both are then global.
+
+**How to judge it.** A multiplier below −δ₁, here 2, marks a point that is not the global minimum.
 """
 
 import matplotlib.pyplot as plt

@@ -6,6 +6,9 @@ From the easy case to the hard one: what each solver spends, and how near the op
 
 The overlap of g with the lowest eigenvector falls from 1e-1 to 1e-16. A Krylov method without the
 certificate gets cheaper on the way, because it stops at a point that is not the global minimiser.
+
+**How to judge it.** A solver has found the global minimum where its gap stays below 1e-6, the
+tolerance. Compare products only among those.
 """
 
 import matplotlib.pyplot as plt

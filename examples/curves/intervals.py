@@ -2,7 +2,11 @@
 Guaranteed intervals
 ====================
 
-Guaranteed limits on local means of a blurred profile. A wider window is better known.
+Limits on local means of a blurred profile, which hold whatever the noise's distribution. The data
+are simulated.
+
+**How to judge it.** Every true mean lies in its interval, provided that the noise norm and the
+radius are not understated. If the intervals are too wide to use, widen the windows.
 """
 
 import matplotlib.pyplot as plt
