@@ -9,6 +9,8 @@ from scipy.optimize import minimize_scalar
 from tikhonov_oracle import Opaque, error, exact, noisy
 
 import lstrs
+import regtools
+from lstrs._inverse.rules import choose
 
 pytestmark = pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
 D = lstrs.difference_matrix
@@ -124,3 +126,49 @@ def test_an_operator_stops_short_of_a_distant_floor():
     A, b, x, _ = noisy("blur", 64, band=9, sigma=2.0, matrix_free=True)
     hidden, direct = lstrs.tikhonov(Opaque(A), b), lstrs.tikhonov(A, b)
     assert hidden.products < 1000 and error(hidden.x, x) < 1.02 * error(direct.x, x)
+
+
+def over_the_best(A, b, x, multipliers, L=None):
+    """The default's error over the least at these multipliers, and its warnings."""
+    result, path = lstrs.tikhonov(A, b, L=L), (exact(A, b, mu, L) for mu in multipliers)
+    return error(result.x, x) / min(error(other, x) for other in path), result.warnings
+
+
+def test_many_moving_components_show_noise_that_is_filtered():
+    A, ratios = gaussian_filter1d(np.eye(300), 2, axis=0), []
+    for seed in range(5):
+        steps, noise, hiss = np.random.default_rng(seed).standard_normal((3, 300))
+        x = gaussian_filter1d(np.cumsum(steps), 1)
+        b = A @ x + 0.5 * (gaussian_filter1d(noise, 0.9) + 0.1 * hiss)
+        ratios.append(over_the_best(A, b, x, np.logspace(-1, 1, 5), L=D(300))[0])
+    assert np.median(ratios) < 1.15
+
+
+def test_x_at_rest_between_few_singular_values_is_no_optimum():
+    u, outcomes = np.linspace(-3, 1, 40), []
+    A = np.exp(-np.geomspace(1e-4, 30, 100)[:, None] / 10**u)
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = np.exp(-(((u[:, None] - rng.uniform(-2.5, 0.5, 2)) / 0.25) ** 2)).sum(axis=1)
+        b = A @ x + 0.005 * rng.standard_normal(100)
+        outcomes.append(over_the_best(A, b, x, np.logspace(-6, 0, 13)))
+    assert max(ratio for ratio, _ in outcomes) < 3
+    assert sum(bool(said) for _, said in outcomes) <= 1
+
+
+@pytest.mark.parametrize("options", [{}, {"L": D(6)}, {"bounds": (0, 9)}, {"method": "krylov"}])
+def test_exact_data_of_a_well_posed_problem_are_not_smoothed(options):
+    for seed in range(5):
+        A, x = np.random.default_rng(seed).standard_normal((14, 6)), np.arange(6.0) % 3
+        assert error(lstrs.tikhonov(A, A @ x, **options).x, x) < 1e-5
+
+
+def test_exact_data_with_no_row_to_spare_are_mostly_fitted():
+    A, truths = regtools.deriv2(32).A, np.random.default_rng(0).random((32, 15))
+    assert np.median(norm(lstrs.tikhonov(A, A @ truths).x - truths, axis=0)) < 0.1
+
+
+def test_a_path_that_never_settles_ends_at_a_limit(monkeypatch):
+    monkeypatch.setattr(choose, "_MOST_ROUNDS", 3)
+    A, b, L, options, _ = SYSTEMS["bounded krylov"]
+    assert lstrs.tikhonov(A, b, L=L, **options).status is lstrs.Status.ITERATION_LIMIT

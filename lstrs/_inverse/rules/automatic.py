@@ -1,13 +1,16 @@
 """The default rule: the least estimate of the error in x,
 
-    error² = ‖x′‖² + 3·excess·a·ā.
+    error² = ‖x′‖² + 6t·σ²a² + excess·a·ā/t,    t = k/(k + 6).
 
-The first term stands for the noise: x′ = dx/d ln μ is how fast x still moves. The second stands
+The first term stands for the noise: x′ = dx/d ln μ is how fast x still moves. The last stands
 for the bias. `excess` is by how much cross-validation says that the fit predicts worse than the
 best one, and the two amplifications carry that from the data over to x: a = ‖x′‖/‖Ax′‖ at this μ,
-and ā is the same ratio along the whole path down to that best fit. Where A damps nothing, this is
-cross-validation. Where x amplifies the data, as it does noise that an instrument has filtered, it
-is the μ at which x moves least.
+and ā is the same ratio along the five decades of μ that lead down to that best fit.
+
+k = tr F − tr F² counts the components of x that move at this μ, and t is the trust in their
+movement. If they are many, it is a fair sample of the noise, white or not, and the middle term is
+slight. If they are few, x may rest by chance, or in a gap between singular values. Then the
+excess weighs more, and the middle term adds what noise of the best fit's variance σ² does to them.
 
 As μ → 0, x comes to rest whatever the data. So μ stays above half of REML's choice, which errs low.
 benchmarks/parameter_choice.py measures the rule.
@@ -24,12 +27,15 @@ from .criteria import reml_slope, robust_gcv
 from .optima import SPARE, Optimum, find_dips, zoom
 from .reml import Likelihood
 
-_BIAS = 3.0  # the weight of the second term
+_FEW = 6.0  # moving components, which earn half the trust
+_REACH = 1e5  # in μ, of ā. Higher up, x gains its largest features, which say little of the bias
+_FAINT = 1e-9  # the weight left to that part, for exact data leave x at rest within the reach
+_CLOSER = 1 / 3  # the least trust below the best fit, where precise data need a closer one
 _FLOOR = 0.5  # of REML's μ
 _GAMMA = 2 / 3  # of robust GCV, which here leans only a little against small μ
 _COLOURED = 1.5  # a choice that predicts so much worse than the best has taken colour for noise
 _CLEAR = 3.0  # a ratio of two estimates that more samples would not overturn
-_NOTHING = 0.1  # degrees of freedom beyond the null space of L, at the upper end of the range
+_NOTHING = 0.1  # degrees of freedom that count as none
 _MARGIN = 3  # samples below the floor, through which a curve is drawn
 _SPAN = 2 * math.log(STRIDE)  # of a secant, in ln μ
 
@@ -37,6 +43,25 @@ _SPAN = 2 * math.log(STRIDE)  # of a secant, in ln μ
 def prediction_error(path: SolutionPath, samples: Samples) -> Matrix:
     """Its norm over all the data, noise included, as cross-validation estimates it."""
     return np.sqrt(robust_gcv(path, samples, _GAMMA))
+
+
+def _trust(path: SolutionPath, samples: Samples) -> Matrix:
+    """t. A component adds most to k where its filter factor is a half."""
+    fitted = path.data - samples.idle - samples.spare
+    moving = np.maximum(fitted - samples.squares, 0.0)
+    return moving / (moving + _FEW)
+
+
+def _amplification(secants: Samples, fittest: Vector, stride: float) -> Vector:
+    """ā: the length of the path of x over that of Ax, from `_REACH` above the best fit to it."""
+    heights = np.log(secants.multipliers / fittest) / stride + 0.5
+    unreached = np.clip(heights - math.log(_REACH) / stride, 0, 1) * (1 - _FAINT)
+    shares = (np.clip(heights, 0, 1) - unreached) * stride / _SPAN
+    change, response = (
+        np.sum(shares * steps, axis=0) + (1 - unreached[0]) * beyond
+        for steps, beyond in zip((secants.change, secants.response), secants.beyond, strict=True)
+    )
+    return change / response
 
 
 class ErrorEstimate:
@@ -55,26 +80,25 @@ class ErrorEstimate:
         self.fittest = np.where(self.best == at_floor, floor, mus[above.argmin(axis=0), 0])
         self.count = count = int(np.count_nonzero(heights.max(axis=1) > -_MARGIN))
         self.secants = secants = path.sample(mus[:count], Need.SECANT)
-        shares = np.clip(np.log(mus[:count] / self.fittest) / stride + 0.5, 0, 1)
-        lengths = (
-            np.sum(shares * step, 0) * stride / _SPAN for step in (secants.change, secants.response)
-        )
-        change, response = map(np.add, lengths, secants.beyond)
-        self._overall = change / response
+        self._overall = _amplification(secants, self.fittest, stride)
+        self.trust = _trust(path, samples)[:count]
         self.values = np.full(predicted.shape, np.inf)
-        self.values[:count] = self.of(secants, predicted[:count], self.best)
+        self.values[:count] = self.of(secants, self.trust, predicted[:count], self.best)
         self.values[heights <= -_MARGIN] = np.inf
 
-    def of(self, secants: Samples, predicted: Matrix, best: Vector) -> Matrix:
+    def of(self, secants: Samples, trust: Matrix, predicted: Matrix, best: Vector) -> Matrix:
         local = np.where(secants.response > 0, secants.change / secants.response, self._overall)
         excess = np.sqrt(np.maximum(predicted - best, 0.0)) * np.sqrt(predicted + best)
-        bias = excess * np.sqrt(_BIAS * local) * np.sqrt(self._overall)
-        error = np.hypot(secants.change / _SPAN, bias)
+        least = np.where(secants.multipliers < self.fittest, _CLOSER, _NOTHING / _FEW)
+        bias = excess * np.sqrt(local / np.maximum(trust, least)) * np.sqrt(self._overall)
+        white = self.best * local * np.sqrt(_FEW * trust / self._path.data)
+        error = np.hypot(np.hypot(secants.change / _SPAN, white), bias)
         return np.where(np.isnan(error), np.inf, error)
 
     def at(self, mu: Matrix) -> Matrix:
         near = self._path.survey(mu, Need.TRACES | Need.SECANT)
-        return self.of(near, prediction_error(self._path, near), self.best)
+        trust, predicted = _trust(self._path, near), prediction_error(self._path, near)
+        return self.of(near, trust, predicted, self.best)
 
 
 def automatic(path: SolutionPath, samples: Samples) -> Optimum:
@@ -121,9 +145,10 @@ def _may_lie_deeper(
     unfinished = likelihood.unfinished(path, samples)
     if error.count <= last:  # the floor lies well inside
         return unfinished | improving
-    moving = error.secants.change[-1] / _SPAN
-    turned = (predicted[-1] > predicted[-2]) & (moving > error.values[rows, each])
-    runaway = moving > _CLEAR * error.of(error.secants, predicted, 0 * error.best)[rows, each]
+    speed = error.secants.change[-1] / _SPAN
+    turned = (predicted[-1] > predicted[-2]) & (speed > error.values[rows, each])
+    at_most = error.of(error.secants, error.trust, predicted, 0 * error.best)
+    runaway = speed > _CLEAR * at_most[rows, each]
     return (unfinished & ~turned & ~runaway) | improving | (rows >= last - 1)
 
 

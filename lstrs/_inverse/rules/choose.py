@@ -1,6 +1,7 @@
 """From a path and a goal to the multipliers, for all columns at once and on any system."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .reml import reml
 from .residuals import cycles
 
 _LIKELIHOODS = {"auto": automatic, "reml": reml}
+_MOST_ROUNDS = 10_000  # of a rule. Each adds a multiplier or a share of the steps, so few are used
 
 
 class Choice(NamedTuple):
@@ -61,7 +63,8 @@ class CurvePoint(NamedTuple):
 def meet_target(path: SolutionPath, goal: Goal, guesses: Vector) -> Vector:
     """The μ of each radius or noise norm; 0 or ∞ if it lies beyond the path's span.
 
-    The searches advance together. Each ends on the side where its bound holds.
+    The searches advance together, since one look at the path serves all columns. Each ends on the
+    side where its bound holds.
     """
     kind, side = (Ball, 1) if goal.kind == "radius" else (Misfit, -1)
     low, high = max(path.span[0] * path.scale, 1 / HIGHEST), min(path.span[1] * path.scale, HIGHEST)
@@ -71,10 +74,8 @@ def meet_target(path: SolutionPath, goal: Goal, guesses: Vector) -> Vector:
         mu = np.where((low < mu) & (mu < high), mu, path.scale)
     searches = {}
     for j in np.flatnonzero(~pinned).tolist():
-        target = kind(float(goal.values[j]))
-        searches[j] = Search[CurvePoint](
-            _asked, target, low, high, path.tolerance, side, path.first_step
-        )
+        target, curve = kind(float(goal.values[j])), partial(_curve_point, path, j)
+        searches[j] = Search(curve, target, low, high, path.tolerance, side, path.first_step)
         searches[j].mu = float(mu[j])
     active = list(searches)
     for _ in range(MOST_TRIALS):
@@ -88,22 +89,19 @@ def meet_target(path: SolutionPath, goal: Goal, guesses: Vector) -> Vector:
     return np.where(pinned, math.inf, mu)
 
 
-def _asked(mu: float) -> CurvePoint:
-    raise AssertionError("the points of all columns are found together, and handed to each search")
+def _curve_point(path: SolutionPath, column: int, mu: float) -> CurvePoint:
+    misfit, size = path.norms(np.full(path.count, mu))
+    return CurvePoint(float(misfit[column]), float(size[column]))
 
 
 def _by_rule(path: SolutionPath, name: str, data: Matrix | None) -> Choice:
     with np.errstate(all="ignore"):  # a criterion may have no value at the ends of the range
-        while True:
+        for _ in range(_MOST_ROUNDS):
             found = _optimum(path, name)
-            if (depth := float(found.depth.min())) < math.inf and path.resolve_traces(depth):
-                continue
-            if path.grows and _widened(path, found, data):
-                continue
-            if found.polish:
-                found.polish(found)
-            if not path.refine(found.multiplier):
+            if _holds(path, found, data):
                 break
+        else:
+            raise Interrupted(Status.ITERATION_LIMIT)
     # Without a gradient x is the prior at every μ.
     stationary = ~found.samples.x_norm.any(axis=0)
     found.inside &= ~stationary
@@ -114,6 +112,17 @@ def _optimum(path: SolutionPath, name: str) -> Optimum:
     if name in CRITERIA:
         return local_optimum(CRITERIA[name], path)
     return _LIKELIHOODS[name](path, path.survey(path.multipliers()[:, None], Need.TRACES))
+
+
+def _holds(path: SolutionPath, found: Optimum, data: Matrix | None) -> bool:
+    """Whether the path has nothing more to learn around this optimum, which is then polished."""
+    if (depth := float(found.depth.min())) < math.inf and path.resolve_traces(depth):
+        return False
+    if path.grows and _widened(path, found, data):
+        return False
+    if found.polish:
+        found.polish(found)
+    return not path.refine(found.multiplier)
 
 
 def _widened(path: SolutionPath, found: Optimum, data: Matrix | None) -> bool:
