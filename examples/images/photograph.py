@@ -5,8 +5,9 @@ A blurred picture
 Restore a photograph whose blur is known. The picture is the U.S. Navy's portrait of Grace Hopper,
 from Matplotlib's sample data. The blur and the noise of 1 % are simulated.
 
-**How to judge it.** The residual should be an even grain. Outlines in it mean too much smoothing
-or a wrong blur. Ripples beside the edges of the result mean that the blur was guessed too wide.
+**How to judge it.** The residual should be an even grain, with at most a trace of the sharpest
+edges, as here. Clear outlines in it mean too much smoothing or a wrong blur. Strong ripples beside
+the edges of the result mean that the blur was guessed too wide.
 """
 
 import matplotlib.pyplot as plt
