@@ -15,6 +15,7 @@ from .._core.monitor import Monitor
 from .._core.operators import Operator, as_operator, is_operator
 from .._core.operators.complex import Field
 from .._core.operators.weights import acting_on, as_weights
+from .baseline import Baseline
 from .constrained.arguments import as_polytope
 from .constrained.polytope import Polytope
 from .model import LinearModel, Memo, gain
@@ -209,11 +210,8 @@ class RightHandSides:
             extra=self._extra,
             constraints=self._constraints,
         )
-        if self._extra is not None and not self._extra.shape[1] == model.absorbed < model.shape[0]:
-            raise ValueError(
-                f"the {self._extra.shape[1]} columns of baseline must be independent, and fewer "
-                f"than the data that count; they have rank {model.absorbed} on {model.shape[0]}"
-            )
+        if self._extra is not None:
+            _require_room(model.weigh(self._extra))
         if not model.L_norm:
             raise ValueError("L is zero, so it penalises nothing; leave it out for the identity")
         B, prior = model.weigh(self._B[:, columns]), _priors_of(self._prior, columns)
@@ -297,6 +295,15 @@ def _baseline(value: Any, numbers: Field, rows: int) -> Matrix | None:
     if numbers.unknowns:
         columns = np.kron(columns, [1, 1j])
     return np.array(numbers.lift_data(columns, "baseline")).reshape(-1, columns.shape[1])
+
+
+def _require_room(weighted: Matrix) -> None:
+    (rows, count), rank = weighted.shape, Baseline(weighted).rank
+    if not count == rank < rows:
+        raise ValueError(
+            f"the {count} columns of baseline must be independent, and fewer than the data that "
+            f"count; they have rank {rank} on {rows} data"
+        )
 
 
 def _priors(value: Any, numbers: Field, n: int, count: int) -> Matrix | None:

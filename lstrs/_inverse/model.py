@@ -137,7 +137,11 @@ class LinearModel:
         return replace(self, extra=None, memo=self.memo.get("bare", Memo), unpenalised=source)
 
     def unconstrained(self) -> "LinearModel":
-        return replace(self, box=None, constraints=None)
+        if not self.box:
+            return self
+        memo = self.memo if self.extra is None else self.memo.get("unconstrained", Memo)
+        source = self.unpenalised and self.unpenalised.unconstrained()
+        return replace(self, box=None, constraints=None, memo=memo, unpenalised=source)
 
     def with_multipliers(self, multipliers: Vector) -> "LinearModel":
         """One for each of the `penalties`. Its own μ then scales them all."""
@@ -151,7 +155,18 @@ class LinearModel:
     def baseline(self) -> Baseline | None:
         if (extra := self.extra) is None:
             return None
-        return self.source.memo.get("baseline", lambda: Baseline(self.weigh(extra)))
+        if self.unpenalised:
+            return self.unpenalised.baseline
+
+        def find() -> Baseline:
+            lines = trends(self.bare)
+            free = None if self.box or not lines.size else self.bare.fit(lines)
+            return Baseline(self.weigh(extra), free)
+
+        try:
+            return self.memo.get("baseline", find)
+        except Interrupted:  # the budget is spent, and only a misfit is wanted
+            return Baseline(self.weigh(extra))
 
     @property
     def absorbed(self) -> int:
@@ -381,6 +396,8 @@ def measured(model: LinearModel) -> Mask | slice:
 def trends(model: LinearModel) -> Matrix:
     """The levels and slopes that L leaves free, as columns: its null space, or a part of that."""
     n, parts = model.shape[1], model.channels
+    if model.L is None and model.penalties:
+        return trends(model.with_multipliers(np.ones(len(model.penalties))))
     if model.L is None:
         return np.zeros((n, 0))
     lines = [np.ones(n), np.linspace(-1, 1, n)][:n]

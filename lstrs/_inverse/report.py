@@ -174,7 +174,9 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             white=self._task.noise == "white",
             cycles=cycles,
             rivals=proposal.rivals or {},
-            ambiguous=any(system.ambiguous for system in systems),
+            ambiguous=any(
+                s.ambiguous or (s.model.baseline and s.model.baseline.imitated) for s in systems
+            ),
             underdetermined=blocks[0].model.shape[0] < blocks[0].model.shape[1],
             faint_weights=faint,
             overruled=asked if overruled else None,

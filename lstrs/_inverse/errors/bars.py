@@ -78,7 +78,7 @@ def _from_draws(block: Block, bars: ErrorBars, j: int) -> None:
     if not model.box or X.shape[1] < 2:
         return
     bars.standard[:, j] = np.where(np.isinf(bars.standard[:, j]), np.inf, X.std(axis=1, ddof=1))
-    if model.baseline:
+    if model.baseline and model.absorbed:
         through_x = model.baseline.root @ (baseline_gradients(model).T @ X)
         direct = bars.level[j] * np.sqrt(model.baseline.variances())
         bars.baseline[:, j] = np.hypot(direct, through_x.std(axis=1, ddof=1))

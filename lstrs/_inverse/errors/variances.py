@@ -40,7 +40,7 @@ def baseline_variances(system: System, mu: float, face: Mask | None) -> Vector:
     model = system.model
     assert model.baseline
     direct, root, U = model.baseline.variances(), model.baseline.root, baseline_gradients(model)
-    if mu == math.inf and model.L is None:
+    if not model.absorbed or (mu == math.inf and model.L is None):
         return direct
     if system.ambiguous:  # x may take the place of any of them
         return np.full(len(direct), np.inf)

@@ -4,6 +4,9 @@ The rows (rᵢ − φrᵢ₋₁)/√(1 − φ²) with φ = ρᵏ whiten it, and 
 point of the restricted likelihood, at REML's μ or at the one that was given. The residual alone
 would put ρ too low, since the fit has taken the slow part of the noise. So each round adds that
 part back, as the fit of white noise shows it, and finds the likeliest ρ for the sum (an EM step).
+
+A random walk can stand in for a smooth signal, so the likelihood is often flat towards ρ = 1. It is
+therefore multiplied by the density that a uniform ρ has in θ = artanh ρ, which is 1/cosh²θ.
 """
 
 import math
@@ -102,7 +105,8 @@ class Correlated(NoiseModel):
         def loss(theta: float) -> float:
             phi = math.tanh(theta) ** lags
             squares = first + np.sum((a - phi * b + phi * phi * c) / (1 - phi * phi))
-            return len(U) * math.log(max(squares, _LEAST)) + float(counts @ np.log1p(-phi * phi))
+            determinant, prior = counts @ np.log1p(-phi * phi), 4 * math.log(math.cosh(theta))
+            return len(U) * math.log(max(squares, _LEAST)) + float(determinant) + prior
 
         # Without neighbours the sign of ρ cannot be told.
         lowest = -_LIMIT if (lags % 2).any() else 0.0

@@ -116,6 +116,10 @@ class Forward:
             return J  # with whatever structure it has
         return as_jacobian(J, (len(f), len(x))).value
 
+    def is_blind(self) -> bool:
+        """Whether the usual step of the differences was too short to show any change."""
+        return bool(self._differences and self._differences.unmoved.all())
+
     def refine(self) -> bool:
         """Make the next Jacobian more accurate, if that can be done."""
         return bool(self._differences and self._differences.refine())

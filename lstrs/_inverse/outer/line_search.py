@@ -11,10 +11,10 @@ import numpy as np
 from ..._core.blas import Vector
 
 # Falls of the objective, over the predicted one.
-_ENOUGH, _POOR, _DOUBTED, _CONTENT, TRUSTED, _FURTHER = 1e-4, 0.2, 0.5, 0.75, 0.9, 1.3
+_POOR, _DOUBTED, _CONTENT, TRUSTED, _FURTHER = 0.2, 0.5, 0.75, 0.9, 1.3
 
 _SHARE, _SHARES = 0.3, (1e-3, 0.8)  # of the misfit that a step aims at: the first, and their range
-_SHORTENINGS = 30
+_SHORTENINGS = 60
 _MEMORY = 3
 
 
@@ -24,6 +24,19 @@ class Trial(NamedTuple):
     x: Vector
     f: Vector
     gain: float
+
+
+def outwards(at: Callable[[float], Trial], t: float) -> Trial | None:
+    """The best point on the way from t towards 1, if the objective turns up or levels off there.
+
+    A step that is far longer than x may cross a valley, and end on a plateau that is lower than x.
+    """
+    best = at(t)
+    while (t := 3 * t) < 1:
+        if not (trial := at(t)).gain > 1.01 * best.gain:
+            return best if best.gain > 0 else None
+        best = trial
+    return best if best.gain > 0 and not at(1.0).gain > 1.01 * best.gain else None
 
 
 def search(at: Callable[[float], Trial], whole: Trial, fall: float, slack: float) -> Trial | None:
@@ -43,8 +56,8 @@ def search(at: Callable[[float], Trial], whole: Trial, fall: float, slack: float
         t = min(max(vertex, t / 4), 0.8 * t)
         trial = at(t)
         best = max(best, trial, key=lambda point: point.gain)
-        if best.gain >= _ENOUGH * fall * t:
-            return best
+        if trial.gain >= _DOUBTED * fall * t * (2 - t):  # a long step may have crossed a valley
+            break
     return best if best.gain > 0 else None
 
 

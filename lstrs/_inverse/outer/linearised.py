@@ -25,18 +25,21 @@ from ..errors.inverse import finite
 from ..goal import Goal, OutOfReach
 from ..model import Memo
 from .forward import Forward
-from .line_search import TRUSTED, Anderson, Caution, Trial, search
+from .line_search import TRUSTED, Anderson, Caution, Trial, outwards, search
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, residual
 from .settling import Settling
 
 _STEPS = 100  # unless the user has set a limit
 _OUTSIDE = 1e-9  # a relative violation of the constraints that is no rounding
 _FORCING = 0.03  # the error of a round, over the length of the step before it
+_HALVINGS = 10
 _SHORT = 0.01  # a relative step that needs no caution
+_LOST = 100.0  # a rise of the objective, over itself, from which no correction leads back
 _SLOWEST = 0.9  # the rate of convergence that the estimate of the error allows for
 _MISMATCH = 1e-3  # the error in a Jacobian that shows it to be wrong, unless rtol allows more
 _LEVEL = 0.01  # a change of the misfit that hardly counts
 _WINDOW, _PROGRESS = 10, 0.1  # steps, in which the misfit must close so much of its gap
+_FLAT = "the Jacobian is zero at x, so the data had no say; start from another x0"
 
 
 class LinearStep(NamedTuple):
@@ -68,6 +71,7 @@ class Linearised(NoiseModel):
         self._settling, self._caution = Settling(self.goal), Caution()
         self._exact, self._penalised = False, block.model  # of the latest solve
         self._anderson = Anderson()
+        self._flat = False
         self._far = True  # until a step has gone all the way to its goal
         self._misfits: list[float] = []
 
@@ -86,7 +90,11 @@ class Linearised(NoiseModel):
                 if not precise:  # look again, more closely
                     rough = self.rtol
                     continue
+                if self._forward.is_blind() and self._forward.refine():
+                    self._linearise()
+                    continue
                 self._require_true_jacobian()
+                self._flat = not self.block.model.bare.gain
                 self._record(step.mu)
                 yield None
             rough, last = min(_FORCING * size, rough), size
@@ -175,6 +183,11 @@ class Linearised(NoiseModel):
         y, self._exact = found.X[:, 0], found.direct
         image = self._image + self.block.model.plain.apply((y - self.x)[: self.n])
         self._penalised = found.model
+        for _ in range(_HALVINGS * limited):  # only a quadratic model of the noise has chosen y
+            here = self._objective(self.x, self._image, found.multiplier)
+            if self._objective(y, image, found.multiplier) < here:
+                break
+            y, image = (y + self.x) / 2, (image + self._image) / 2
         return LinearStep(y, image, found.multiplier, limited)
 
     def _misfit(self, image: Vector) -> float:
@@ -238,8 +251,13 @@ class Linearised(NoiseModel):
 
         if fall < -slack:  # the solve was too rough
             return False
+        reach = norm(x[: self.n]) / (norm((step.y - x)[: self.n]) or math.inf)
+        if 0 < reach < 0.5 and (short := outwards(lambda t: tried(x + t * (step.y - x)), reach)):
+            self._caution.learn(step.mu, 0.0, short.gain, fall)
+            self._accept(short, step)
+            return True
         whole = tried(step.y)
-        if -math.inf < whole.gain < TRUSTED * fall - slack:
+        if -_LOST * here < whole.gain < TRUSTED * fall - slack:
             other = tried((yield from self._corrected(step, whole.f - offset - step.image, rtol)))
             whole = other if other.gain > whole.gain else whole
 
@@ -253,10 +271,13 @@ class Linearised(NoiseModel):
         self._caution.learn(step.mu, whole.gain, best.gain if best else 0.0, fall)
         if best is None:
             return False
+        self._accept(best, step)
+        return True
+
+    def _accept(self, best: Trial, step: LinearStep) -> None:
         image = step.image if best.x is step.y else self.block.model.plain.apply(best.x[: self.n])
         self.x, self._f, self._image = best.x, best.f, image
         self._anchor()
-        return True
 
     def _corrected(
         self, step: LinearStep, missed: Vector, rtol: float
@@ -307,7 +328,7 @@ class Linearised(NoiseModel):
         return self._noise.findings()
 
     def doubts(self) -> list[str]:
-        return [*self._noise.doubts(), *self._settling.doubts()]
+        return [*self._noise.doubts(), *self._settling.doubts(), *[_FLAT] * self._flat]
 
     def keep(self, x: Vector) -> None:
         """The forward model has not been tried there."""

@@ -97,7 +97,8 @@ class NoiseModel(ABC):
 
     def loss(self, image: Vector, coefficients: Vector) -> float:
         """The stated objective's first term, if Ax were `image`."""
-        return norm(residual(self.stated(), image)) ** 2
+        size = norm(residual(self.stated(), image))
+        return size * size  # a power would raise an error where this overflows
 
     @abstractmethod
     def stated(self) -> Block:

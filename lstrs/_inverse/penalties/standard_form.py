@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.blas import Matrix, norm
+from ..._core.blas import EPS, Matrix, norm
 from ..._core.decomposition import NEGLIGIBLE, significant, svd
 from ..._core.operators import Operator
 from ..model import LinearModel, gain, kept, kept_with_penalty
@@ -44,7 +44,10 @@ class StandardForm:
         x = factor.inverse(rng.standard_normal(factor.size))
         image = model.A.apply(x)
         size = model.gain
-        self.free = free = int(significant(s, max(m, n), size).sum())
+        seen = significant(s, max(m, n), size)
+        if model.baseline:  # it may leave nothing of a null vector but that vector's own error
+            seen &= s > 16 * EPS * self.condition * size
+        self.free = free = int(seen.sum())
         self.ambiguous = free < factor.null.shape[1]
         self.range, self.fit = Q[:, :free], factor.null @ (Zt[:free].T / s[:free])
         self._pull = model.back(self.range) if free else self._pull

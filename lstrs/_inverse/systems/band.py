@@ -91,9 +91,9 @@ class BandSystem(System):
         super().__init__(model, task)
         if (band := find_band(model.bare)) is None:
             raise Unsuitable
-        self.band, self.logarithms = band, {} if model.baseline else band.logarithms
+        self.band, self.logarithms = band, {} if model.absorbed else band.logarithms
         self._latest: tuple[float, Factorisation] | None = None
-        if model.baseline:
+        if model.absorbed:
             mu = HIGHEST * band.scale
             if BorderedFactor(band.factor(mu), model, mu).least < _FAINTEST:
                 raise Unsuitable  # a trend that L leaves free can imitate it
@@ -104,7 +104,7 @@ class BandSystem(System):
 
     def factor(self, mu: float) -> Factorisation:
         self.model.monitor.check_time()
-        if not self.model.baseline:
+        if not self.model.absorbed:
             return self.band.factor(mu)
         if self._latest is None or self._latest[0] != mu:
             finite = min(mu, HIGHEST * self.band.scale)

@@ -52,4 +52,4 @@ class BorderedFactor:
 
 
 def with_baseline(factor: Factorisation, model: LinearModel, mu: float) -> Factorisation:
-    return BorderedFactor(factor, model, mu) if model.baseline else factor
+    return BorderedFactor(factor, model, mu) if model.absorbed else factor
