@@ -101,7 +101,7 @@ def fit(
 
     grid, scale = style.abscissae(t, len(data), xscale)
     order = np.argsort(grid, kind="stable")
-    ax = style.axes(ax, "", "b and Ax", size=(6.4, 5.2))
+    ax = style.axes(ax, "", "b and its fit", size=(6.4, 5.2))
     lower = style.axes(style.beside(ax, 0.28, below=True), "index" if t is None else "t", name)
     style.scale_abscissae(ax, scale, indices=t is None)
     ax.tick_params(labelbottom=False)

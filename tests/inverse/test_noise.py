@@ -219,3 +219,30 @@ def test_the_default_names_the_model_that_the_residual_calls_for(noise):
         said = " ".join(lstrs.tikhonov(A, b, L=D(60, 2)).warnings)
         named.append([name for name in NOISES if f"noise='{name}'" in said])
     assert named.count([] if noise == "white" else [noise]) >= 19
+
+
+@pytest.mark.parametrize("options", [{"noise": "poisson"}, {"nonnegative": True}])
+def test_zeros_that_a_bound_fits_exactly_do_not_call_for_smoothing(options):
+    rate = 0.5 * np.maximum(np.sin(np.arange(600) / 50), 0)
+    counts = np.random.default_rng(1).poisson(rate)
+    assert error(lstrs.tikhonov(sp.eye_array(600), counts, L=D(600, 2), **options).x, rate) < 0.3
+
+
+def test_a_smooth_signal_is_not_taken_for_a_random_walk():
+    t = np.linspace(0, 1, 50)
+    A = 1 / (1 + ((np.linspace(0, 1, 120)[:, None] - t) / 0.04) ** 2)
+    A, x = A / A.sum(axis=1, keepdims=True), np.exp(-(((t - 0.4) / 0.1) ** 2))
+    for seed in range(8):
+        b = 0.6 * A @ x + 0.01 * drift(np.random.default_rng(seed), 0.7, 120)
+        result = lstrs.tikhonov(A, b, L=D(50, 2), noise="correlated")
+        assert result.correlation < 0.95 and error(result.x, 0.6 * x) < 0.25
+
+
+def test_a_whitened_blur_keeps_its_preconditioner():
+    x = gaussian_filter1d(np.random.default_rng(0).random((48, 48)), 4).ravel()
+    psf = np.exp(-np.add.outer(np.arange(-4, 5) ** 2, np.arange(-4, 5) ** 2) / 6)
+    A = lstrs.convolution(psf / psf.sum(), (48, 48))
+    b = A @ x + 0.003 * drift(np.random.default_rng(1), 0.8, 48**2)
+    options = {"L": D((48, 48)), "noise": "correlated", "multiplier": 0.003}
+    ours, opaque = (lstrs.tikhonov(form, b, **options) for form in (A, Opaque(A)))
+    assert error(ours.x, opaque.x) < 0.01 and ours.products < 0.6 * opaque.products

@@ -250,3 +250,29 @@ def test_rough_models_and_exact_data(k, kind):
     jac, rtol = (None, 1e-2) if "differences" in kind else (p.jac, 1e-4)
     result = nonlinear_tikhonov(forward, b, p.x0, jac, L=L, prior=p.x0, rtol=rtol, **goal)
     assert result.success and polished(lambda x: p.forward(x) - b, result, L, p.x0) < 10 * rtol
+
+
+@pytest.mark.parametrize("noise", ["white", "poisson"])
+@pytest.mark.parametrize("level", [3, 7])
+def test_a_logarithm_from_a_start_that_is_far_too_low(noise, level):
+    A, x = slit(40, 40)[0], level + np.sin(np.linspace(0, 5, 40))
+    b, model = measure("poisson", A @ np.exp(x)), lambda x: A @ np.exp(x)
+    result = nonlinear_tikhonov(model, b, np.zeros(40), L=D(40, 2), noise=noise)
+    assert result.success and error(result.x, x) < 0.1
+
+
+@pytest.mark.parametrize("start", [2.5, 3, 4])
+def test_a_long_step_does_not_cross_to_a_plateau(start):
+    A, x = slit(60, 40)[0], 2 * np.sin(np.linspace(0, 5, 40))
+    b = np.tanh(A @ x) + 0.01 * np.random.default_rng(0).standard_normal(60)
+    options = {"L": D(40, 2), "multiplier": 0.2}
+    result = nonlinear_tikhonov(lambda x: np.tanh(A @ x), b, np.full(40, start), **options)
+    assert result.success and error(result.x, x) < 0.1
+
+
+def test_a_model_that_seems_flat_is_looked_at_again_or_warned_of():
+    b, options = np.exp(-np.arange(1.0, 4)), {"multiplier": 1e-46}
+    result = nonlinear_tikhonov(lambda x: np.exp(-x / 1e18), b, np.zeros(3), **options)
+    assert error(result.x, 1e18 * np.arange(1, 4)) < 1e-3
+    with pytest.warns(lstrs.RegularisationWarning, match="Jacobian is zero"):
+        nonlinear_tikhonov(np.square, b, np.zeros(3), lambda x: np.diag(2 * x), multiplier=1e-3)

@@ -170,13 +170,17 @@ def test_a_complex_baseline(real):
     assert result.draws.shape == (8, 4) and np.iscomplexobj(result.draws) != real
 
 
-@pytest.mark.parametrize("n", [60, 500])
-def test_a_baseline_that_the_penalty_leaves_free_is_warned_of(n):
+@pytest.mark.parametrize("n", [60, 500, 6000])
+@pytest.mark.parametrize("uneven", [False, True])
+def test_what_x_can_imitate_of_a_baseline_is_warned_of(n, uneven):
+    (b, extra), same = series(n), sp.eye_array(n)
+    t = np.arange(n) + 0.3 * uneven * np.sin(np.arange(n))
+    options = {"L": D(n, 2, t), "multiplier": 1e3}
     with pytest.warns(lstrs.RegularisationWarning, match="baseline"):
-        result = lstrs.tikhonov(
-            sp.eye_array(n), series(n)[0], L=D(n), baseline=np.ones(n), multiplier=5
-        )
-    assert error(result.x + result.baseline, exact(np.eye(n), series(n)[0], 5, D(n))) < 1e-5
+        result = lstrs.tikhonov(same, b, baseline=np.c_[extra, t**0, t], **options)
+    plain = lstrs.tikhonov(same, b, baseline=extra, **options)
+    assert error(result.x + result.baseline_fit, plain.x + plain.baseline_fit) < 1e-5
+    assert result.success and abs(result.x).max() < 10
 
 
 def section(rows, columns):

@@ -6,7 +6,7 @@ from ..goal import Goal
 
 _SETTLED = 0.1  # a change in ln μ, which no rule resolves
 _NEAR = 0.03  # a step over the size of x, after which the linearisation changes little
-_FAR = 0.3
+_FAR, _RESTARTS = 0.3, 10
 _CHOICES = 25
 _APART = math.log(5)  # between the rule's last choice and the μ that was kept, to warn of
 
@@ -20,11 +20,12 @@ class Settling:
     def __init__(self, goal: Goal) -> None:
         self._goal, self.mu, self.done = goal, math.nan, False
         self._count, self._share, self._change = 0, 1.0, 0.0
+        self._restarts = _RESTARTS
 
     def take(self, chosen: float, step: float) -> float:
         """The μ to go on with. `step` is the relative length of the step before."""
-        if step > _FAR:  # the choices so far say little
-            self._count, self._share = 0, 1.0
+        if step > _FAR and self._restarts:  # the choices so far say little
+            self._count, self._share, self._restarts = 0, 1.0, self._restarts - 1
         self._count += 1
         change = 0.0
         if self._goal.is_rule and 0 < self.mu < math.inf and 0 < chosen < math.inf:

@@ -13,8 +13,12 @@ from ..systems.path import Need, Samples, SolutionPath
 
 
 def gcv(path: SolutionPath, samples: Samples) -> Matrix:
-    """Generalised cross-validation, (m‖r‖/tr(I − F))² (Golub, Heath and Wahba)."""
-    return np.where(samples.spare > 0, (path.data * samples.misfit / samples.spare) ** 2, np.inf)
+    """Generalised cross-validation, (m‖r‖/tr(I − F))² (Golub, Heath and Wahba).
+
+    A datum that a bound fits exactly is predicted exactly, so it is in neither m nor the trace.
+    """
+    counted = path.data - samples.idle
+    return np.where(samples.spare > 0, (counted * samples.misfit / samples.spare) ** 2, np.inf)
 
 
 def robust_gcv(path: SolutionPath, samples: Samples, gamma: float = 0.1) -> Matrix:
