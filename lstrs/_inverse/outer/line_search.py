@@ -15,6 +15,7 @@ _POOR, _DOUBTED, _CONTENT, TRUSTED, _FURTHER = 0.2, 0.5, 0.75, 0.9, 1.3
 
 _SHARE, _SHARES = 0.3, (1e-3, 0.8)  # of the misfit that a step aims at: the first, and their range
 _SHORTENINGS = 60
+_DOUBLINGS = 8
 _MEMORY = 3
 
 
@@ -59,6 +60,19 @@ def search(at: Callable[[float], Trial], whole: Trial, fall: float, slack: float
         if trial.gain >= _DOUBTED * fall * t * (2 - t):  # a long step may have crossed a valley
             break
     return best if best.gain > 0 else None
+
+
+def onwards(tried: Callable[[Vector], Trial], best: Trial, direction: Vector) -> Trial:
+    """Along the last two steps together, which follows a valley that they zigzag across.
+
+    On a quadratic this is the method of conjugate gradients (parallel tangents).
+    """
+    for k in range(_DOUBLINGS):
+        trial = tried(best.x + 2.0 ** (k - 1) * direction)
+        if not trial.gain > best.gain:
+            break
+        best = trial
+    return best
 
 
 class Caution:

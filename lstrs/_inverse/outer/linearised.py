@@ -25,7 +25,7 @@ from ..errors.inverse import finite
 from ..goal import Goal, OutOfReach
 from ..model import Memo
 from .forward import Forward
-from .line_search import TRUSTED, Anderson, Caution, Trial, outwards, search
+from .line_search import TRUSTED, Anderson, Caution, Trial, onwards, outwards, search
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, residual
 from .settling import Settling
 
@@ -72,6 +72,7 @@ class Linearised(NoiseModel):
         self._exact, self._penalised = False, block.model  # of the latest solve
         self._anderson = Anderson()
         self._flat = False
+        self._earlier: Vector | None = None  # the point before x
         self._far = True  # until a step has gone all the way to its goal
         self._misfits: list[float] = []
 
@@ -268,6 +269,9 @@ class Linearised(NoiseModel):
         if (guess := self._extrapolated(step)) is not None:
             other = tried(guess)
             best = other if other.gain > (best.gain if best else 0.0) - slack else best
+        earlier, self._earlier = self._earlier, None if step.limited else x
+        if best and earlier is not None and abs(best.gain - fall) > 0.1 * fall + slack:
+            best = onwards(tried, best, best.x - earlier)
         self._caution.learn(step.mu, whole.gain, best.gain if best else 0.0, fall)
         if best is None:
             return False
