@@ -18,7 +18,8 @@ from .._core.operators.weights import acting_on, as_weights
 from .baseline import Baseline
 from .constrained.arguments import as_polytope
 from .constrained.polytope import Polytope
-from .model import LinearModel, Memo, gain
+from .memo import Memo
+from .model import LinearModel, gain
 from .penalties.differences import GridDifferences
 
 

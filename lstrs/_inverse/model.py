@@ -6,11 +6,9 @@ are blocks, with a column for each right-hand side.
 
 import math
 import zlib
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce, wraps
-from threading import RLock
-from typing import Any, TypeVar
+from functools import cached_property, partial, reduce
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,58 +26,14 @@ from .._core.operators.structured import Kronecker
 from .._core.result import Status
 from .baseline import Baseline
 from .constrained.polytope import Polytope
+from .memo import Memo, kept, kept_with_penalty
 from .penalties.differences import GridDifferences
 from .penalties.several import stack
-
-T = TypeVar("T")
 
 _RANGE = 1e153  # of a norm whose square can be represented
 _FEW = 4  # columns, for which a sparse product of the block is slower than one for each
 _PROBES = 6  # for the norms of an operator's columns, to within a factor of two or three
 _UNEVEN = 30.0  # the ratio of a column's norm to the median that calls for scaling
-
-
-class Memo:
-    """What has been found out about a model. It outlives a call, and threads share it."""
-
-    def __init__(self) -> None:
-        self.found: dict[Hashable, Any] = {}
-        self._lock = RLock()
-
-    def get(self, key: Hashable, find: Callable[[], T]) -> T:
-        with self._lock:
-            if key not in self.found:
-                self.found[key] = find()
-            return self.found[key]
-
-    def latest(self, key: Hashable, version: bytes) -> "Memo":
-        """That of a related model, of which only the latest version is kept."""
-        with self._lock:
-            if key not in self.found or self.found[key][0] != version:
-                self.found[key] = version, Memo()
-            return self.found[key][1]
-
-
-def kept(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
-    """Find it once for a model. It must not refer to the model, whose products one call counts."""
-
-    @wraps(find)
-    def lookup(model: "LinearModel") -> T:
-        return model.memo.get(lookup, lambda: find(model))
-
-    return lookup
-
-
-def kept_with_penalty(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
-    """As `kept`, for what does not depend on the weights."""
-    lookup = kept(find)
-    return wraps(find)(lambda model: lookup(model.unweighted or model))
-
-
-def kept_with_data(find: Callable[["LinearModel"], T]) -> Callable[["LinearModel"], T]:
-    """As `kept`, for what does not depend on the penalty."""
-    lookup = kept(find)
-    return wraps(find)(lambda model: lookup(model.source))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.blas import Vector
+from ..._core.blas import EPS, Vector, norm
 
 # Falls of the objective, over the predicted one.
 _POOR, _DOUBTED, _CONTENT, TRUSTED, _FURTHER = 0.2, 0.5, 0.75, 0.9, 1.3
 
 _SHARE, _SHARES = 0.3, (1e-3, 0.8)  # of the misfit that a step aims at: the first, and their range
 _SHORTENINGS = 60
+_LEVEL = 1.01  # a ratio of two gains that shows no progress
 _DOUBLINGS = 8
 _MEMORY = 3
 
@@ -27,52 +28,59 @@ class Trial(NamedTuple):
     gain: float
 
 
-def outwards(at: Callable[[float], Trial], t: float) -> Trial | None:
-    """The best point on the way from t towards 1, if the objective turns up or levels off there.
-
-    A step that is far longer than x may cross a valley, and end on a plateau that is lower than x.
-    """
-    best = at(t)
-    while (t := 3 * t) < 1:
-        if not (trial := at(t)).gain > 1.01 * best.gain:
-            return best if best.gain > 0 else None
-        best = trial
-    return best if best.gain > 0 and not at(1.0).gain > 1.01 * best.gain else None
+def better(first: Trial, second: Trial) -> Trial:
+    return second if second.gain > first.gain else first
 
 
-def search(at: Callable[[float], Trial], whole: Trial, fall: float, slack: float) -> Trial | None:
-    """On a path whose point at 1 is `whole`, and for which the model predicts fall·t·(2 − t).
+class Line(NamedTuple):
+    """From x to y. At t of the way the model predicts the gain fall·t·(2 − t).
 
     A change within `slack` may be rounding.
     """
-    best, trial, t = whole, whole, 1.0
-    if whole.gain > _FURTHER * fall + slack:  # as on the way down from a saddle
-        return max(whole, at(2.5), key=lambda point: point.gain)
-    if whole.gain >= _CONTENT * fall - slack:
-        return whole
-    for _ in range(_SHORTENINGS):
-        if fall * t <= slack:
-            break
-        vertex = fall * t * t / (2 * fall * t - trial.gain)  # of the parabola with that slope
-        t = min(max(vertex, t / 4), 0.8 * t)
-        trial = at(t)
-        best = max(best, trial, key=lambda point: point.gain)
-        if trial.gain >= _DOUBTED * fall * t * (2 - t):  # a long step may have crossed a valley
-            break
-    return best if best.gain > 0 else None
 
+    x: Vector
+    y: Vector
+    tried: Callable[[Vector], Trial]
+    fall: float
+    slack: float
 
-def onwards(tried: Callable[[Vector], Trial], best: Trial, direction: Vector) -> Trial:
-    """Along the last two steps together, which follows a valley that they zigzag across.
+    def near_end(self, n: int) -> Trial | None:
+        """The first minimum, if the step is far longer than x in its first n entries.
 
-    On a quadratic this is the method of conjugate gradients (parallel tangents).
-    """
-    for k in range(_DOUBLINGS):
-        trial = tried(best.x + 2.0 ** (k - 1) * direction)
-        if not trial.gain > best.gain:
-            break
-        best = trial
-    return best
+        Such a step may cross a valley, and end on a plateau that is lower than x.
+        """
+        step = self.y - self.x
+        t = norm(self.x[:n]) / (norm(step[:n]) or math.inf)
+        if not 0 < t < 0.5 or (best := self.tried(self.x + t * step)).gain <= 0:
+            return None
+        while t < 1:
+            t = min(3 * t, 1.0)
+            if (trial := self.tried(self.x + t * step)).gain <= _LEVEL * best.gain:
+                return best
+            best = trial
+        return None
+
+    def search(self, whole: Trial) -> Trial | None:
+        """On the arc that sets out towards y and ends at `whole`."""
+        fall, slack = self.fall, self.slack
+
+        def at(t: float) -> Trial:
+            return self.tried((1 - t) * (self.x + t * self.y) + t * t * whole.x)
+
+        if whole.gain > _FURTHER * fall + slack:  # as on the way down from a saddle
+            return better(whole, at(2.5))
+        if whole.gain >= _CONTENT * fall - slack:
+            return whole
+        best, trial, t = whole, whole, 1.0
+        for _ in range(_SHORTENINGS):
+            if fall * t <= slack:
+                break
+            vertex = fall * t * t / (2 * fall * t - trial.gain)  # of the parabola with that slope
+            t = min(max(vertex, t / 4), 0.8 * t)
+            best = better(best, trial := at(t))
+            if trial.gain >= _DOUBTED * fall * t * (2 - t):
+                break
+        return best if best.gain > 0 else None
 
 
 class Caution:
@@ -93,22 +101,36 @@ class Caution:
             self.least_mu, self._served = self.least_mu / 10, mu
 
 
-class Anderson:
-    """Gauss-Newton converges only linearly where a residual is left. This extrapolates its steps
-    (Walker and Ni, SIAM J. Numer. Anal. 49, 2011).
-    """
+class RecentSteps:
+    """Gauss-Newton converges only linearly where a residual is left. Its last steps show more."""
 
     def __init__(self) -> None:
-        self._steps: list[tuple[Vector, Vector]] = []
+        self._steps: list[tuple[Vector, Vector]] = []  # where each would end, and the way there
 
-    def forget(self) -> None:
-        self._steps = []
-
-    def beyond(self, x: Vector, y: Vector, units: Vector) -> Vector | None:
-        """A guess at the limit, given the step from x to y and the units in which it counts."""
-        self._steps = [*self._steps[-_MEMORY:], (y, y - x)]
+    def improve(self, line: Line, best: Trial | None, units: Vector | None) -> Trial | None:
+        """Without `units` the step is unlike the others, and they are forgotten."""
+        if units is None:
+            self._steps = []
+            return best
+        self._steps = [*self._steps[-_MEMORY:], (line.y, line.y - line.x)]
         if len(self._steps) < 2:
-            return None
-        ends, steps = np.diff(self._steps, axis=0).swapaxes(0, 1)
-        shares = np.linalg.lstsq((steps * units).T, (y - x) * units, rcond=math.ulp(1.0) ** 0.25)[0]
-        return y - shares @ ends
+            return best
+        other = line.tried(self._limit(units))
+        best = other if other.gain > (best.gain if best else 0.0) - line.slack else best
+        if best and abs(best.gain - line.fall) > (1 - TRUSTED) * line.fall + line.slack:
+            best = self._onwards(line, best)
+        return best
+
+    def _limit(self, units: Vector) -> Vector:
+        """By Anderson's extrapolation (Walker and Ni, SIAM J. Numer. Anal. 49, 2011)."""
+        (y, step), (ends, steps) = self._steps[-1], np.diff(self._steps, axis=0).swapaxes(0, 1)
+        return y - np.linalg.lstsq((steps * units).T, step * units, rcond=EPS**0.25)[0] @ ends
+
+    def _onwards(self, line: Line, best: Trial) -> Trial:
+        """Along the last two steps together, down a valley that they zigzag across."""
+        direction = best.x - np.subtract(*self._steps[-2])
+        for k in range(_DOUBLINGS):
+            if (trial := line.tried(best.x + 2.0 ** (k - 1) * direction)).gain <= best.gain:
+                break
+            best = trial
+        return best

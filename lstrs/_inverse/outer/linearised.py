@@ -23,9 +23,9 @@ from ..._core.result import Status
 from ..arguments import Block
 from ..errors.inverse import finite
 from ..goal import Goal, OutOfReach
-from ..model import Memo
+from ..memo import Memo
 from .forward import Forward
-from .line_search import TRUSTED, Anderson, Caution, Trial, onwards, outwards, search
+from .line_search import TRUSTED, Caution, Line, RecentSteps, Trial, better
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, residual
 from .settling import Settling
 
@@ -70,9 +70,7 @@ class Linearised(NoiseModel):
         self._anchor()
         self._settling, self._caution = Settling(self.goal), Caution()
         self._exact, self._penalised = False, block.model  # of the latest solve
-        self._anderson = Anderson()
-        self._flat = False
-        self._earlier: Vector | None = None  # the point before x
+        self._recent, self._flat = RecentSteps(), False
         self._far = True  # until a step has gone all the way to its goal
         self._misfits: list[float] = []
 
@@ -148,11 +146,8 @@ class Linearised(NoiseModel):
                 aim = max(aim, short.least + share * (misfit - short.least))
             else:
                 step = self._to(found, limited=False)
-                if (
-                    self._misfit(step.image) >= aim
-                    or step.mu == math.inf
-                    or self._size(step) <= _SHORT
-                ):
+                mild = step.mu == math.inf or self._size(step) <= _SHORT
+                if mild or self._misfit(step.image) >= aim:
                     return step
         for _ in range(2):
             try:
@@ -216,10 +211,9 @@ class Linearised(NoiseModel):
         rtol, goal = leeway * max(self._view.rtol, ROUNDING), self.goal
         if step.limited or error > rtol:
             return False
-        here, there = (
-            self._objective(*point, step.mu) for point in ((self.x, self._image), step[:2])
-        )
-        if here - there > (10 * rtol) ** 2 * here + self._rounding(here):
+        here = self._objective(self.x, self._image, step.mu)
+        fall = here - self._objective(step.y, step.image, step.mu)
+        if fall > (10 * rtol) ** 2 * here + self._rounding(here):
             return False
         if not (goal.is_target and 0 < step.mu < math.inf):
             return True
@@ -237,12 +231,13 @@ class Linearised(NoiseModel):
 
     def _search(self, step: LinearStep, rtol: float) -> Generator[Round, Solution, bool]:
         """Move to a point with a lower objective, and say whether one was found."""
-        x, offset = self.x, self._f - self._image
-        here = self._objective(x, self._image, step.mu)
+        offset, here = self._f - self._image, self._objective(self.x, self._image, step.mu)
         fall, slack = here - self._objective(step.y, step.image, step.mu), self._rounding(here)
+        if fall < -slack:  # the solve was too rough
+            return False
 
         def tried(z: Vector) -> Trial:
-            z, polytope = z if z is step.y else self._noise.clipped(z), self.block.model.constraints
+            z, polytope = self._noise.clipped(z), self.block.model.constraints
             if polytope and polytope.violated(z[: self.n], _OUTSIDE).any():
                 return Trial(z, self._f, -math.inf)
             f = self._forward(z[: self.n])
@@ -250,38 +245,24 @@ class Linearised(NoiseModel):
                 gain = here - self._objective(z, f - offset, step.mu) if all_finite(f) else math.nan
             return Trial(z, f, -math.inf if math.isnan(gain) else gain)
 
-        if fall < -slack:  # the solve was too rough
-            return False
-        reach = norm(x[: self.n]) / (norm((step.y - x)[: self.n]) or math.inf)
-        if 0 < reach < 0.5 and (short := outwards(lambda t: tried(x + t * (step.y - x)), reach)):
-            self._caution.learn(step.mu, 0.0, short.gain, fall)
-            self._accept(short, step)
-            return True
-        whole = tried(step.y)
-        if -_LOST * here < whole.gain < TRUSTED * fall - slack:
-            other = tried((yield from self._corrected(step, whole.f - offset - step.image, rtol)))
-            whole = other if other.gain > whole.gain else whole
-
-        def on_arc(t: float) -> Trial:
-            return tried((1 - t) * (x + t * step.y) + t * t * whole.x)
-
-        best = search(on_arc, whole, fall, slack)
-        if (guess := self._extrapolated(step)) is not None:
-            other = tried(guess)
-            best = other if other.gain > (best.gain if best else 0.0) - slack else best
-        earlier, self._earlier = self._earlier, None if step.limited else x
-        if best and earlier is not None and abs(best.gain - fall) > 0.1 * fall + slack:
-            best = onwards(tried, best, best.x - earlier)
+        line = Line(self.x, step.y, tried, fall, slack)
+        best = whole = line.near_end(self.n)
+        if whole is None:
+            whole = tried(step.y)
+            if -_LOST * here < whole.gain < TRUSTED * fall - slack:
+                missed = whole.f - offset - step.image
+                whole = better(whole, tried((yield from self._corrected(step, missed, rtol))))
+            best = self._recent.improve(line, line.search(whole), self._units(step))
         self._caution.learn(step.mu, whole.gain, best.gain if best else 0.0, fall)
         if best is None:
             return False
-        self._accept(best, step)
-        return True
-
-    def _accept(self, best: Trial, step: LinearStep) -> None:
-        image = step.image if best.x is step.y else self.block.model.plain.apply(best.x[: self.n])
-        self.x, self._f, self._image = best.x, best.f, image
+        self.x, self._f, self._image = (
+            best.x,
+            best.f,
+            self.block.model.plain.apply(best.x[: self.n]),
+        )
         self._anchor()
+        return True
 
     def _corrected(
         self, step: LinearStep, missed: Vector, rtol: float
@@ -292,13 +273,12 @@ class Linearised(NoiseModel):
         again = block._replace(B=B, start=step.y[: self.n, None])
         return (yield _at(again, step.mu, rtol)).X[:, 0]
 
-    def _extrapolated(self, step: LinearStep) -> Vector | None:
+    def _units(self, step: LinearStep) -> Vector | None:
+        """Those in which successive steps are compared; None if this one has another aim."""
         if step.limited or not 0 < step.mu < math.inf:
-            self._anderson.forget()
             return None
-        units = np.resize(self._penalised.units(np.array([step.mu])), len(self.x))
-        units[self.n :] = 0.0
-        return self._anderson.beyond(self.x, step.y, units)
+        units = self._penalised.units(np.array([step.mu]))[:, 0]
+        return np.pad(units, (0, len(self.x) - self.n))
 
     def _record(self, mu: float) -> None:
         size = float(self._penalised.seminorms(self._offset(self.x)[:, None])[0])
@@ -323,6 +303,7 @@ class Linearised(NoiseModel):
     # For the loop
 
     def stated(self) -> Block:
+        self._anchor()  # the noise model may have been stopped at a point of its own
         return self._noise.stated()
 
     def misfits(self, measured: float) -> tuple[float, float]:

@@ -163,6 +163,8 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         )
         require_success(answers)
         parts = [part for answer in answers for part in _solutions(answer)]
+        if not self._chosen and self._task.goal.kind != "multiplier":  # in case we are cut short
+            self._mu = parts[0].multiplier
         return parts[0]._replace(X=np.hstack([part.X for part in parts]))
 
     def _round(self, chooses: bool) -> list[Solution]:

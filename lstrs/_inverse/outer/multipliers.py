@@ -22,7 +22,8 @@ from ..._core.operators import as_operator
 from ..arguments import Block
 from ..errors.inverse import Inverse, inverse, system_at
 from ..goal import Task
-from ..model import LinearModel, Memo, gain, norms_of_columns, squared, typical
+from ..memo import Memo
+from ..model import LinearModel, gain, norms_of_columns, squared, typical
 from ..systems.band import find_band
 
 _EXACT = 1000  # unknowns up to which a solve for every row of L is quick

@@ -13,7 +13,8 @@ from ..._core.blas import Matrix, Vector, norm
 from ..._core.operators import as_operator
 from ..arguments import Block
 from ..goal import Goal
-from ..model import LinearModel, Memo
+from ..memo import Memo
+from ..model import LinearModel
 
 ROUGH = 1e-2
 """The error in x that will do for a round whose weights are still far off."""

@@ -15,7 +15,8 @@ import numpy as np
 from ..._core.blas import EPS, Matrix, norm
 from ..._core.decomposition import NEGLIGIBLE, significant, svd
 from ..._core.operators import Operator
-from ..model import LinearModel, gain, kept, kept_with_penalty
+from ..memo import kept, kept_with_penalty
+from ..model import LinearModel, gain
 from .factor import Factor, factorise, narrow_band
 
 _WORST = 1e13  # a condition of L at which Ā has lost all but its few largest singular values

@@ -16,7 +16,8 @@ from ..._core.norms import column_norms
 from ..._core.operators import Operator, Product
 from ..arguments import Block
 from ..goal import Task
-from ..model import LinearModel, kept, measured, trends
+from ..memo import kept
+from ..model import LinearModel, measured, trends
 from ..penalties.factor import BAND, recover_band
 from ..penalties.standard_form import narrow_penalty
 from .band_factors import HIGHEST, LOWEST, WIDEST, Band

@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ..._core.blas import Matrix
-from ..model import LinearModel, kept
+from ..memo import kept
+from ..model import LinearModel
 from .system import Unsuitable
 
 _LOST = 1e-28  # an eigenvalue of C that rounding alone may have left

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from ..._core.blas import Matrix, Vector, norm
 from ..._core.decomposition import significant, tall_svd
 from ..goal import Task
-from ..model import LinearModel, kept, measured
+from ..memo import kept
+from ..model import LinearModel, measured
 from ..penalties.factor import factorise_sparse
 from ..penalties.standard_form import StandardForm, narrow_penalty, standard_form
 from .diagonal import DiagonalSystem

@@ -13,7 +13,8 @@ from ..._core.decomposition import COPIES
 from ..._core.memory import require_memory
 from ..._core.norms import column_norms
 from ..._core.operators.lazy import LazyQR
-from ..model import LinearModel, by_columns, kept, kept_with_data
+from ..memo import kept, kept_with_data
+from ..model import LinearModel, by_columns
 
 TALL = 2
 """Rows for each column, beyond which reducing a matrix saves work."""

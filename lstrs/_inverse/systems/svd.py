@@ -16,7 +16,8 @@ from ..._core.decomposition import NEGLIGIBLE, factor_svds, graded_svd, nullity,
 from ..._core.norms import column_norms
 from ..._core.operators.structured import Kronecker
 from ..goal import Task
-from ..model import LinearModel, kept, measured, squared, typical
+from ..memo import kept
+from ..model import LinearModel, measured, squared, typical
 from .diagonal import DiagonalForm, DiagonalSystem
 from .entries import Reduction, dense_penalty, reduced
 

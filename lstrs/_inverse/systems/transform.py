@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from ..._core.blas import Matrix, Vector
 from ..goal import Task
-from ..model import LinearModel, by_columns, kept
+from ..memo import kept
+from ..model import LinearModel, by_columns
 from ..penalties.factor import BAND
 from ..penalties.transform import Transform
 from .diagonal import DiagonalForm, DiagonalSystem
