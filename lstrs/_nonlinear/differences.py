@@ -61,7 +61,8 @@ class Differences:
         self._fun, self._scheme, self._step = fun, scheme, step
         self._typical, self.precision = typical, precision
         self._layout = EachColumn(shape) if sparsity is None else Grouped(sparsity, shape)
-        self._refined, self._reach, self._box = False, np.zeros(shape[1]), box
+        self._refined, self._box = False, box
+        self.reach = np.zeros(shape[1])  # the largest that each unknown has been
         self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
         self.unmoved = np.zeros(shape[1], bool)  # f ignored their last step, before any lengthening
         self._rounding = np.zeros(shape[1])  # of the latest columns, relative to their norms
@@ -108,9 +109,9 @@ class Differences:
         norms = column_norms(layout.matrix(values))
         self.unmoved = norms * h <= self.precision * norm(f)
         # An unknown that has shrunk far may be added to a constant that f does not show.
-        self._reach = np.maximum(self._reach, size)
+        self.reach = np.maximum(self.reach, size)
         noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))
-        doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self._reach)
+        doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self.reach)
         self._rounding = noise / (norms * h)
         if doubtful.any():
             values = self._lengthen_steps(x, f, h, doubtful, values, noise)

@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.blas import EPS, Mask, Matrix, Vector, dot, norm
 from .._core.box import Box
 from .differences import two_ends
-from .noise import probe_direction
+from .noise import measure_noise, probe_direction
 
 _BAND = 10.0  # a step may be this many times too long or too short
 _LEAP = 1e4  # the most by which one round changes it
@@ -34,19 +34,32 @@ class CentralGradient:
         """With the present steps, so that the difference of two gradients is smooth."""
         return self._derivatives(x, value, np.ones(len(x), bool))[0]
 
-    def hessian(self, x: Vector, value: float) -> Matrix:
-        """From second differences, with the present steps: n² + n values of F."""
-        ends, n = np.array(two_ends(x, self.steps, self._box)), len(x)
-        roomy, singles = self._singles(x, value, ends, np.ones(n, bool))
-        H, steps = np.diag(_parabolas(ends - x, singles, roomy)[1]), ends - x
+    def hessian(self, x: Vector, value: float, precision: float) -> Matrix:
+        """From central second differences, whose best steps are longer: n² + n values of F."""
+        steps, n = self.steps * precision ** (1 / 4 - 1 / 3), len(x)
+        most = _BAND**2 * self._noise * precision ** (-3 / 4) or math.inf  # of a change in F
+        for _ in range(_ROUNDS):
+            ends = np.array(two_ends(x, steps, self._box))
+            roomy, singles = self._singles(x, value, ends, np.ones(n, bool))
+            # A step that F barely sees may end just short of a wall.
+            if (modest := (np.abs(singles) <= most).all(axis=0)).all():
+                break
+            steps = np.where(modest, steps, steps / _BAND**2)
+        H = np.diag(_parabolas(ends - x, singles, roomy)[1])
         for i, j in combinations(np.flatnonzero(roomy), 2):
-            for end, step, single in zip(ends, steps, singles, strict=True):
+            for end, step, single in zip(ends, ends - x, singles, strict=True):
                 moved = x.copy()
                 moved[[i, j]] = end[[i, j]]
                 both = self._value(moved) - value
                 H[i, j] += (both - single[i] - single[j]) / step[i] / step[j] / 2
             H[j, i] = H[i, j]
         return H
+
+    def noise_near(self, x: Vector, value: float, precision: float) -> float:
+        """On the scale that the present steps imply; zero if none is seen."""
+        direction = probe_direction(x, self.steps / precision ** (1 / 3), self._box)
+        found = measure_noise(lambda y: np.array([self._value(y)]), x, np.array([value]), direction)
+        return found.deviations.item()
 
     def suits(self, noise: float) -> bool:
         """Whether the present steps were chosen for about this noise."""
@@ -61,13 +74,14 @@ class CentralGradient:
         elif noise and self._noise:
             self.steps = self.steps * math.sqrt(noise / self._noise)
         self.steps, self._noise = np.clip(self.steps, *limits), noise
-        g, active = np.zeros(len(x)), np.ones(len(x), bool)
+        g, active = np.full(len(x), np.nan), np.ones(len(x), bool)
         short, long = np.zeros(len(x)), np.full(len(x), np.inf)
         size = noise / precision  # of the terms of F
+        first, unseen = self.steps, np.zeros(len(x), bool)
         for remaining in reversed(range(_ROUNDS)):
             h = self.steps
             slopes, bends = self._derivatives(x, value, active)
-            g[active] = slopes[active]
+            g = np.where(active & np.isfinite(slopes), slopes, g)
             excess = np.maximum(np.sqrt(np.abs(bends) / size), np.abs(slopes) / size) * h / share
             excess[~np.isfinite(slopes)] = _LEAP
             short, long = np.where(excess < 1, h, short), np.where(excess > 1, h, long)
@@ -75,6 +89,7 @@ class CentralGradient:
             blind = (excess == 0) & (long == np.inf)  # as at a start of 1e-200
             better[blind] = np.maximum(better[blind], share / _FARTHEST)
             better = np.where((short < better) & (better < long), better, np.sqrt(short * long))
+            unseen = np.where(active, ~np.isfinite(slopes) | (excess < 1 / _BAND), unseen)
             active &= (excess > _BAND) | (excess < 1 / _BAND)
             active &= (limits[0] <= better) & (better <= limits[1])
             if self._box is not None:
@@ -82,6 +97,8 @@ class CentralGradient:
             if not (size and remaining and active.any()):
                 break
             self.steps = np.where(active, better, h)
+        # Alone, such an unknown does nothing to F. With another, a vast step may do too much.
+        self.steps = np.where(unseen, np.minimum(first, self.steps), self.steps)
         return g
 
     def _derivatives(self, x: Vector, value: float, wanted: Mask) -> tuple[Vector, Vector]:

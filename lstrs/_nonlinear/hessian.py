@@ -27,6 +27,7 @@ class Hessian:
     def __init__(self, value: Any, n: int, seed: int | None, error: float = 0.0) -> None:
         self.matrix: Any = None if callable(value) else value
         self.n, self.seed, self.error = n, seed, error
+        self.first_units: Vector | float = 1.0  # from which to balance it
         self._product: Product = value if callable(value) else value.__matmul__
         self.size = 0.0 if callable(value) or not n else float(column_norms(value).max())
 
@@ -66,7 +67,7 @@ class Hessian:
     @cached_property
     def units(self) -> Vector:
         """A diagonal D that brings the rows of D⁻¹HD⁻¹ to about 1 (Ruiz)."""
-        D = np.ones(self.n)
+        D = np.ones(self.n) * self.first_units
         for _ in range(_SWEEPS):
             rows = self.row_sizes(1 / D) / D
             rows = np.where(rows > 0, rows, rows.max() or 1.0)

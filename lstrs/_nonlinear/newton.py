@@ -47,6 +47,7 @@ class Newton:
         self._lowest = position.point.value  # when it did
         self._first_slope = self._last_slope = norm(position.point.gradient)
         self._before: Step | None = None  # the last step, if it was full and accepted
+        self._last_gain = 0.0  # of the last that was accepted
         # Of the step on trial.
         self._origin, self._was_tight = position.model, False
         self._full = self._skipped = False
@@ -134,6 +135,7 @@ class Newton:
 
     def test_step(self, step: Step, decrease: float) -> Stop | None:
         self._before = step if step.full and decrease > 0 else None
+        self._last_gain = decrease if decrease > 0 else self._last_gain
         self._amendments.note(step, decrease)
         self._crawl = self._crawl + 1 if step.full and decrease > 1.99 * step.predicted else 0
         if self._crawl >= _CRAWL:
@@ -194,9 +196,9 @@ class Newton:
         """The relative residual to ask of a loose solve."""
         x, slope = self._at.point.x, norm(self._at.point.gradient)
         fall = slope / (self._first_slope or math.inf)
-        rtol = forcing_term(fall, self._steps)
         if self._at.objective.box is not None:  # a looser step meets the wrong bounds
-            rtol = max(min(fall, 0.01), TIGHT)
+            return max(min(fall, 0.01), TIGHT)
+        rtol = forcing_term(fall, self._steps)
         if self._before and slope:  # an error far below xtol is not worth its products
             expected = np.float64(norm(self._before.d) * (slope / (self._last_slope or slope)))
             rtol = max(rtol, self._options.xtol / 30 * np.median(np.abs(x)) / expected)
@@ -217,7 +219,7 @@ class Newton:
     def _is_unseen(self, step: Step, decrease: float) -> bool:
         """Whether the change in F is lost in its rounding."""
         noise = self._at.rounding
-        collapsing = self._before and step.predicted <= 1e-4 * self._before.predicted
+        collapsing = step.predicted <= 1e-4 * self._last_gain
         if collapsing and not decrease > step.predicted / 2:  # F may be small by cancellation
             noise = max(noise, self._at.hidden_noise)
         return max(step.predicted, abs(decrease)) <= 4 * noise

@@ -12,6 +12,8 @@ from .estimates import CentralGradient
 
 Function = Callable[..., Any]
 
+_SHRUNK = 1e-4  # a fall in |F| that uses up the margin of differences against its noise
+
 
 class Objective:
     """`estimate` gives the gradient if there is no `jac`. As in SciPy, `nfev` counts its calls."""
@@ -21,7 +23,7 @@ class Objective:
         self.nfev, self.njev = 0, 0
         self.precision = self._jac_precision = EPS
         self.estimate = CentralGradient(self.value, box) if jac is None else None
-        self._noise = 0.0  # of F, as last measured
+        self.noise = self._measured_at = 0.0  # of F as last measured, and |F| then
 
     @property
     def gradient_precision(self) -> float:
@@ -59,11 +61,15 @@ class Objective:
         if self.estimate is None:
             return self.gradient(x)
         self.njev += 1
+        self._measured_at = max(self._measured_at, abs(value))
+        if abs(value) < _SHRUNK * self._measured_at:  # its noise may not have shrunk with it
+            self.noise = 3 * self.estimate.noise_near(x, value, self.precision) or self.noise
+            self._measured_at = abs(value)
         return self.estimate.tuned(x, value, self._noise_at(value), self.precision)
 
     def allow_for(self, value: float, noise: float, precision: float) -> bool:
         """Take note of measured noise, and say whether differences should be taken again."""
-        self._noise, coarser = noise, precision > 100 * self.precision
+        self.noise, coarser = noise, precision > 100 * self.precision
         if coarser:
             self.precision = precision
         return coarser or (
@@ -71,4 +77,4 @@ class Objective:
         )
 
     def _noise_at(self, value: float) -> float:
-        return max(self.precision * abs(value), self._noise)
+        return max(self.precision * abs(value), self.noise)

@@ -21,6 +21,7 @@ from .objective import Objective
 
 _LOPSIDED = 1e-2  # more asymmetry than this at x0 is a mistake, not an error of differences
 _FINE = 1e-12  # products with more are rough
+_SHRUNK = 0.01  # a fall in ‖x‖ after which the steps of products are chosen again
 # The orders up to which products are assembled.
 _FOR_A_STEP = 4  # a loose solve takes about so many
 _FOR_A_VERDICT = 20  # and the units, a certificate and an accurate solve so many
@@ -41,6 +42,7 @@ class SecondDerivatives:
         self._differences: Differences | None = None
         self._sizes = np.zeros(n)  # the largest that each unknown has been
         self._factor: float | None = None  # for the steps of products, until it is in doubt
+        self._length = 0.0  # ‖x‖ when that was chosen
         self._refined, self._rough = False, isinstance(hess, str | HessianUpdateStrategy)
         self._products = False  # the last Hessian had no matrix
         if isinstance(hess, HessianUpdateStrategy):
@@ -54,6 +56,8 @@ class SecondDerivatives:
             H = np.array([H(e) for e in np.eye(self._n)]).T
         self._products = callable(H)
         H = Hessian(H if self._products else self._checked(H), self._n, self._seed, self._error)
+        if self._objective.estimate is not None and self._error:
+            H.first_units = 1 / self._objective.estimate.steps  # in others, the soft rows are lost
         self._last = x, g
         return H
 
@@ -62,7 +66,8 @@ class SecondDerivatives:
         if self._hess not in ("2-point", "3-point"):
             return 0.0
         objective = self._objective
-        return objective.gradient_precision ** (1 / 2 if objective.estimate is None else 1 / 3)
+        nested = objective.estimate is not None and self._products  # differences of differences
+        return objective.gradient_precision ** (1 / 3 if nested else 1 / 2)
 
     def refine(self) -> bool:
         """Be good enough for a verdict from now on; false if nothing changes.
@@ -119,16 +124,17 @@ class SecondDerivatives:
         objective, scheme = self._objective, self._hess
         if objective.estimate is not None:
             if self._n <= max(self._assembled_up_to, _FROM_VALUES):
-                return objective.estimate.hessian(x, value)
+                return objective.estimate.hessian(x, value, objective.precision)
             steps = objective.estimate.steps
             return GradientDifferences(objective.gradient, x, g, steps, scheme, objective.box, True)
+        self._sizes = np.maximum(self._sizes, np.abs(x))
         if self._n <= self._assembled_up_to:
             return self._dense_differences(x, g)
         precision = objective.gradient_precision
-        self._sizes = np.maximum(self._sizes, np.abs(x))
         sizes = np.where(self._sizes > 0, self._sizes, self._sizes.mean() or 1.0)
         steps = precision ** (1 / 3 if scheme == "3-point" else 1 / 2) * sizes
-        if self._factor is None:
+        if self._factor is None or norm(x) < _SHRUNK * self._length:
+            self._length = norm(x)
             trial = GradientDifferences(objective.gradient, x, g, steps, scheme, objective.box)
             self._factor = trial.best_factor(min(1e3 * math.sqrt(precision), 0.1))
         steps *= self._factor
@@ -145,6 +151,7 @@ class SecondDerivatives:
             precision=self._objective.gradient_precision,
             box=self._objective.box,
         )
+        self._differences.reach = self._sizes
         return self._differences(x, g)
 
     def _lopsided(self, H: Product) -> bool:

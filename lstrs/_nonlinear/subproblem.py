@@ -17,9 +17,10 @@ from .curvature import Curvature, curvature_of
 from .hessian import Hessian, spread
 from .loop import TIGHT, Step
 from .steps import BoundedStepper, Stepper, landed
-from .steps.quadratic import Accuracy, Minimiser, solver_for
+from .steps.quadratic import Accuracy, Minimiser, Solver, is_direct, solver_for
 
 _RELEASES = 6  # faces on which to look for negative curvature that leads off the bounds
+_ROUGH = 0.1  # the relative residual of a step that only shows which bounds it meets
 _ERROR = 0.1  # of a certified step that need not be tight, as a share of its length
 
 
@@ -102,12 +103,41 @@ class Subproblem:
     def bend(self, y: Vector) -> float:
         return dot(y, self.times(y))
 
-    def face(self, fixed: Vector, free: Mask) -> Stepper:
-        solver = self._solver
-        if fixed.any() or not np.array_equal(free, self._moving):
-            g = self.g + self.times(fixed)
-            solver = solver_for(self._H.restricted(free), g[free], self._metric(free))
-        return lambda radius: solver(radius, self._accuracy)[:2]
+    def face(self, y: Vector, free: Mask) -> Stepper:
+        if not y.any() and np.array_equal(free, self._moving):
+            return lambda radius: self._if_inside(
+                self._solver, 0 * y[free], free, radius, self._accuracy
+            )[:2]
+        H, metric = self._H.restricted(free), self._metric(free)
+
+        def from_centre(radius: float) -> tuple[Vector, bool]:
+            solver = solver_for(H, (self.g + self.times(y * ~free))[free], metric)
+            return self._if_inside(solver, 0 * y[free], free, radius, self._accuracy)[:2]
+
+        def from_y(radius: float) -> tuple[Vector, bool]:
+            """Lanczos keeps what it has gained, as long as the region does not bind."""
+            g = (self.g + self.times(y))[free]
+            allowed = self._accuracy.rtol * norm(self.g * self._moving)
+            allowed = max(allowed, self._accuracy.per_length * norm(y))
+            accuracy = Accuracy(min(allowed / norm(g), _ROUGH) if g.any() else _ROUGH)
+            more = self._if_inside(solver_for(H, g, metric), y[free], free, radius, accuracy)
+            if more.full and (not free.any() or norm(y[free] + more.y) <= radius):
+                return y[free] + more.y, True
+            return from_centre(radius)
+
+        return from_centre if is_direct(H, metric) else from_y
+
+    def _if_inside(
+        self, solver: Solver, start: Vector, free: Mask, radius: float, accuracy: Accuracy
+    ) -> Minimiser:
+        """Solve roughly, and accurately only if the step stays in the box."""
+        assert self._room is not None
+        if not is_direct(self._H, self._metric(free)):
+            rough = solver(radius, accuracy._replace(rtol=max(accuracy.rtol, _ROUGH)))
+            end = start + rough.y
+            if ((end < self._room.lower[free]) | (end > self._room.upper[free])).any():
+                return rough
+        return solver(radius, accuracy)
 
     def _start_solver(self) -> None:
         free = self._moving

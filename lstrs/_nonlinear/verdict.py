@@ -50,7 +50,7 @@ def on_claim(position: Position, claim: Convergence, model: Subproblem) -> Stop 
     point = position.point._replace(H=model.point.H)
     if not model.definite and position.path.ran_away(point):
         return Stop.DIVERGED
-    if _gradient_was_misjudged(position):
+    if not position.objective.noise and _gradient_was_misjudged(position):
         return None
     around = position.neighbourhood(point)
     evidence = around.confirm(position.hidden_noise)

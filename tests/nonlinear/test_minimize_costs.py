@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_hess, rosen
 from scipy.sparse.linalg import splu
 
 import lstrs
+import regtools
 
 
 class Membrane:
@@ -131,6 +132,17 @@ def test_a_far_start_does_not_loosen_the_answer(start):
     assert result.success or start > 1e3
 
 
+def test_differences_of_gradients_shrink_with_a_far_start():
+    rng = np.random.default_rng(0)
+    B, best = rng.standard_normal((30, 30)), rng.standard_normal(30)
+    result = lstrs.trust_region(
+        lambda x: np.sum((B @ (x - best)) ** 2) / 2 + np.sum((x - best) ** 4),
+        1e8 * rng.standard_normal(30),
+        jac=lambda x: B.T @ (B @ (x - best)) + 4 * (x - best) ** 3,
+    )
+    assert result.success and result.x == pytest.approx(best) and result.nit < 100
+
+
 def test_a_singular_minimum_at_the_end_of_a_curved_valley():
     def parts(x):
         r, J = (
@@ -142,3 +154,32 @@ def test_a_singular_minimum_at_the_end_of_a_curved_valley():
     given = {"jac": lambda x: parts(x)[1], "hess": lambda x: parts(x)[2]}
     result = lstrs.trust_region(lambda x: parts(x)[0], [3, 1], **given)
     assert result.success and result.fun < 1e-16 and result.nit < 200
+
+
+@pytest.mark.parametrize("number", [1, 13, 28, 30])
+def test_values_alone_of_a_sum_of_squares_that_vanishes(number):
+    """Its noise shrinks only as √F, which the steps of the differences must follow."""
+    problem = regtools.more_garbow_hillstrom(number)
+    result = lstrs.trust_region(lambda x: np.sum(problem.fun(x) ** 2), problem.x0)
+    assert result.success and result.fun < 1e-18 and result.nit < 40
+
+
+def test_values_alone_where_an_unknown_has_no_effect_at_first():
+    t = np.linspace(0, 1, 10)
+    result = lstrs.trust_region(
+        lambda p: np.sum((p[0] * np.exp(p[1] * t) - np.exp(-t)) ** 2), [0, 1]
+    )
+    assert result.success and result.x == pytest.approx([1, -1])
+
+
+def test_many_bounds_are_met_in_few_steps():
+    def parts(x):
+        a, gap = x[::2], x[1::2] - x[::2] ** 2
+        slopes = np.c_[-400 * a * gap - 2 * (1 - a), 200 * gap]
+        return np.sum(100 * gap**2 + (1 - a) ** 2), slopes.ravel()
+
+    rng = np.random.default_rng(0)
+    x0, high = rng.uniform(-1, 1, 1000), rng.uniform(0.5, 2, 1000)
+    result = lstrs.trust_region(parts, x0, jac=True, bounds=Bounds(-1, high), maxiter=40)
+    assert result.success
+    assert np.abs(np.clip(result.x - parts(result.x)[1], -1, high) - result.x).max() < 1e-6

@@ -1,10 +1,9 @@
 """A step within bounds, from any method's steps on the faces of the box.
 
-The method steps in the free unknowns. If that leaves the box, the step is projected or cut short,
-whichever the model prefers; the unknowns that it then leaves on a bound are held there, and the
-others move again. An unknown is released when the model pulls it inwards. The result is never
-worse than the projected Cauchy point, which is what makes the outer loop converge (Lin and Moré,
-SIAM J. Optim. 9, 1999).
+The method steps in the free unknowns. If that leaves the box, a search goes back along its
+projection; the unknowns that it then leaves on a bound are held there, and the others move again.
+An unknown is released when the model pulls it inwards. The result is never worse than the projected
+Cauchy point, which is what makes the outer loop converge (Lin and Moré, SIAM J. Optim. 9, 1999).
 """
 
 import math
@@ -19,6 +18,7 @@ from .model import Model, Stepper
 
 _FACES = 12  # for one step. The next iteration goes on from where they end
 _HALVINGS = 60
+_LEAST_SHARE = 1e-3  # of the way, down to which the search looks
 
 
 class Faces(Protocol):
@@ -35,8 +35,8 @@ class Faces(Protocol):
     def bend(self, y: Vector) -> float:
         """yᵀBy."""
 
-    def face(self, fixed: Vector, free: Mask) -> Stepper:
-        """For the free unknowns, once the others have taken the step `fixed`."""
+    def face(self, y: Vector, free: Mask) -> Stepper:
+        """For the free unknowns, where the others stay at y."""
 
 
 class GaussNewtonFaces:
@@ -53,10 +53,10 @@ class GaussNewtonFaces:
         image = self._model.A.value @ y
         return dot(image, image)
 
-    def face(self, fixed: Vector, free: Mask) -> Stepper:
+    def face(self, y: Vector, free: Mask) -> Stepper:
         model = self._model
         if not free.all():
-            A, f = model.A.restricted(free), model.f + model.A.value @ fixed
+            A, f = model.A.restricted(free), model.f + model.A.value @ (y * ~free)
             model = model._replace(A=A, f=f, g=A.transpose @ f)
         if not model.g.size or norm(model.g) < 1e-60:
             return lambda _: (np.zeros(len(model.g)), True)
@@ -85,7 +85,7 @@ class BoundedStepper:
             aim = y.copy()
             aim[~held], full = stepper(radius * math.sqrt(1 - used * used))
             if (outside := (aim < box.lower) | (aim > box.upper)).any():
-                y = min(np.clip(aim, *box), self._cut(y, aim, outside), key=self._value)
+                y = self._search(y, aim, outside)
                 held = held | (outside & ~box.interior(y))
             elif not held.any():
                 return aim, full
@@ -96,15 +96,21 @@ class BoundedStepper:
                 if norm(pull) <= model.forcing * norm(model.g * ~self._held):
                     return y, True
                 held = held & (pull == 0)
-            stepper = model.face(y * held, ~held)
+            stepper = model.face(y, ~held)
         return min(y, self._cauchy(radius), key=self._value), False
 
-    def _cut(self, y: Vector, aim: Vector, outside: Mask) -> Vector:
-        """Where the way from y to the aim first meets a bound."""
+    def _search(self, y: Vector, aim: Vector, outside: Mask) -> Vector:
+        """A point on the projected way from y to the aim, no worse than where it meets a bound."""
         edge = np.clip(aim, *self._box)
         shares = np.where(outside, (edge - y) / (aim - y), np.inf)
-        cut = np.clip(y + shares.min() * (aim - y), *self._box)
-        return np.where(shares == shares.min(), edge, cut)
+        first = shares.min()
+        cut = np.where(shares == first, edge, np.clip(y + first * (aim - y), *self._box))
+        at_cut, trial, share = self._value(cut), edge, 1.0
+        while self._value(trial) > at_cut:
+            if (share := share / 2) <= max(first, _LEAST_SHARE):
+                return cut
+            trial = np.clip(y + share * (aim - y), *self._box)
+        return trial
 
     def _cauchy(self, radius: float) -> Vector:
         g = self._model.g * ~self._held

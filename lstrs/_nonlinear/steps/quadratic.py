@@ -40,11 +40,16 @@ class Minimiser(NamedTuple):
 Solver = Callable[[float, Accuracy], Minimiser]
 
 
+def is_direct(H: Hessian, metric: Metric) -> bool:
+    """Whether `solve` takes the steps, which may factor H; otherwise Lanczos does."""
+    return H.matrix is not None and metric.inverse is None
+
+
 def solver_for(H: Hessian, g: Vector, metric: Metric) -> Solver:
     """One solver serves every radius and accuracy, and keeps its basis."""
     if not g.any():
         return lambda radius, accuracy: Minimiser(np.zeros(len(g)), True, 0.0)
-    if H.matrix is None or metric.inverse is not None:
+    if not is_direct(H, metric):
         return _Krylov(H, g, metric)
 
     doubt, nudge = max(ROUNDING, 10 * H.error), max(_NUDGE, 10 * H.error)
@@ -54,8 +59,11 @@ def solver_for(H: Hessian, g: Vector, metric: Metric) -> Solver:
         result = solve(A, g, radius, rtol=rtol, certify=False, seed=H.seed)
         if result.status is not Status.INTERIOR and result.multiplier <= doubt * H.size:
             # The step may have run to the edge along a null vector, on the error of H alone.
-            A = A + sp.diags_array(nudge * np.abs(A.diagonal()), format="csr")
-            result = solve(A, g, radius, rtol=rtol, certify=False, seed=H.seed)
+            nudged = A + sp.diags_array(nudge * np.abs(A.diagonal()), format="csr")
+            other = solve(nudged, g, radius, rtol=rtol, certify=False, seed=H.seed)
+            detour = result.x - other.x
+            if dot(detour, A @ detour) <= _NUDGE * H.terms(detour):
+                result = other
         return Minimiser(result.x, result.status is Status.INTERIOR, result.objective)
 
     return direct
