@@ -66,40 +66,42 @@ class CentralGradient:
         return self._noise / _BAND <= noise <= _BAND * self._noise
 
     def tuned(self, x: Vector, value: float, noise: float, precision: float) -> Vector:
-        """With steps that suit this point."""
+        """With steps that suit this point. Each is bracketed, until it is within the band."""
         share = 2 * precision ** (1 / 3)  # of the scale: where rounding and truncation balance
-        limits = 64 * EPS * np.abs(x) + 1e-150, _FARTHEST * np.maximum(np.abs(x), 1.0)
-        if not len(self.steps):
-            self.steps = share * np.where(x != 0, np.abs(x), 1.0)
-        elif noise and self._noise:
-            self.steps = self.steps * math.sqrt(noise / self._noise)
-        self.steps, self._noise = np.clip(self.steps, *limits), noise
-        g, active = np.full(len(x), np.nan), np.ones(len(x), bool)
-        short, long = np.zeros(len(x)), np.full(len(x), np.inf)
         size = noise / precision  # of the terms of F
-        first, unseen = self.steps, np.zeros(len(x), bool)
+        least, most = 64 * EPS * np.abs(x) + 1e-150, _FARTHEST * np.maximum(np.abs(x), 1.0)
+        first = self.steps = np.clip(self._expected_steps(x, noise, share), least, most)
+        self._noise, g = noise, np.full(len(x), np.nan)
+        active, unseen = np.ones(len(x), bool), np.zeros(len(x), bool)
+        short, long = np.zeros(len(x)), np.full(len(x), np.inf)
         for remaining in reversed(range(_ROUNDS)):
-            h = self.steps
-            slopes, bends = self._derivatives(x, value, active)
-            g = np.where(active & np.isfinite(slopes), slopes, g)
-            excess = np.maximum(np.sqrt(np.abs(bends) / size), np.abs(slopes) / size) * h / share
-            excess[~np.isfinite(slopes)] = _LEAP
+            h, (slopes, bends) = self.steps, self._derivatives(x, value, active)
+            finite = np.isfinite(slopes)
+            g = np.where(active & finite, slopes, g)
+            inverse_scale = np.maximum(np.sqrt(np.abs(bends) / size), np.abs(slopes) / size)
+            excess = np.where(finite, h * inverse_scale / share, _LEAP)
+            unseen = np.where(active, ~finite | (excess < 1 / _BAND), unseen)
+            active &= (excess > _BAND) | (excess < 1 / _BAND)
+
             short, long = np.where(excess < 1, h, short), np.where(excess > 1, h, long)
-            better = np.clip(h / np.clip(excess, 1 / _LEAP, _LEAP), *limits)
+            better = np.clip(h / np.clip(excess, 1 / _LEAP, _LEAP), least, most)
             blind = (excess == 0) & (long == np.inf)  # as at a start of 1e-200
             better[blind] = np.maximum(better[blind], share / _FARTHEST)
             better = np.where((short < better) & (better < long), better, np.sqrt(short * long))
-            unseen = np.where(active, ~np.isfinite(slopes) | (excess < 1 / _BAND), unseen)
-            active &= (excess > _BAND) | (excess < 1 / _BAND)
-            active &= (limits[0] <= better) & (better <= limits[1])
+            active &= (least <= better) & (better <= most)
             if self._box is not None:
                 active &= (better < h) | (h < self._box.upper - self._box.lower)
             if not (size and remaining and active.any()):
                 break
             self.steps = np.where(active, better, h)
-        # Alone, such an unknown does nothing to F. With another, a vast step may do too much.
+        # Alone, an unseen unknown does nothing to F. With another, a vast step may do too much.
         self.steps = np.where(unseen, np.minimum(first, self.steps), self.steps)
         return g
+
+    def _expected_steps(self, x: Vector, noise: float, share: float) -> Vector:
+        if not len(self.steps):
+            return share * np.where(x != 0, np.abs(x), 1.0)
+        return self.steps * math.sqrt(noise / self._noise) if noise and self._noise else self.steps
 
     def _derivatives(self, x: Vector, value: float, wanted: Mask) -> tuple[Vector, Vector]:
         ends = np.array(two_ends(x, self.steps, self._box))

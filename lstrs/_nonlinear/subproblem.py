@@ -16,11 +16,11 @@ from .._krylov.metric import EUCLIDEAN, Metric
 from .curvature import Curvature, curvature_of
 from .hessian import Hessian, spread
 from .loop import TIGHT, Step
-from .steps import BoundedStepper, Stepper, landed
-from .steps.quadratic import Accuracy, Minimiser, Solver, is_direct, solver_for
+from .steps import BoundedStepper, landed
+from .steps.newton_faces import NewtonFaces
+from .steps.quadratic import Accuracy, Minimiser, solver_for
 
 _RELEASES = 6  # faces on which to look for negative curvature that leads off the bounds
-_ROUGH = 0.1  # the relative residual of a step that only shows which bounds it meets
 _ERROR = 0.1  # of a certified step that need not be tight, as a share of its length
 
 
@@ -54,9 +54,7 @@ class Subproblem:
         self.g, self._preconditioner = point.g / self._scale, preconditioner
         self._room = None if box is None else Box(*((end - point.x) * self._scale for end in box))
         self._moving = self._interior(0 * self.g) | (point.gradient != 0)
-        self._accuracy = Accuracy(TIGHT)
         self._tested: tuple[Mask, Curvature] | None = None
-        self._last: tuple[Vector, Vector] | None = None
         self._start_solver()
 
     @property
@@ -89,56 +87,6 @@ class Subproblem:
         radius = norm(self._scale * self.point.x) or 1.0
         return self._certify(Minimiser(0 * self.g, True, 0.0), radius, tolerance).full
 
-    # What `BoundedStepper` asks of a model.
-
-    @property
-    def forcing(self) -> float:
-        return self._accuracy.rtol
-
-    def times(self, y: Vector) -> Vector:
-        if self._last is None or not np.array_equal(y, self._last[0]):
-            self._last = y.copy(), self._H.apply(y)
-        return self._last[1]
-
-    def bend(self, y: Vector) -> float:
-        return dot(y, self.times(y))
-
-    def face(self, y: Vector, free: Mask) -> Stepper:
-        if not y.any() and np.array_equal(free, self._moving):
-            return lambda radius: self._if_inside(
-                self._solver, 0 * y[free], free, radius, self._accuracy
-            )[:2]
-        H, metric = self._H.restricted(free), self._metric(free)
-
-        def from_centre(radius: float) -> tuple[Vector, bool]:
-            solver = solver_for(H, (self.g + self.times(y * ~free))[free], metric)
-            return self._if_inside(solver, 0 * y[free], free, radius, self._accuracy)[:2]
-
-        def from_y(radius: float) -> tuple[Vector, bool]:
-            """Lanczos keeps what it has gained, as long as the region does not bind."""
-            g = (self.g + self.times(y))[free]
-            allowed = self._accuracy.rtol * norm(self.g * self._moving)
-            allowed = max(allowed, self._accuracy.per_length * norm(y))
-            accuracy = Accuracy(min(allowed / norm(g), _ROUGH) if g.any() else _ROUGH)
-            more = self._if_inside(solver_for(H, g, metric), y[free], free, radius, accuracy)
-            if more.full and (not free.any() or norm(y[free] + more.y) <= radius):
-                return y[free] + more.y, True
-            return from_centre(radius)
-
-        return from_centre if is_direct(H, metric) else from_y
-
-    def _if_inside(
-        self, solver: Solver, start: Vector, free: Mask, radius: float, accuracy: Accuracy
-    ) -> Minimiser:
-        """Solve roughly, and accurately only if the step stays in the box."""
-        assert self._room is not None
-        if not is_direct(self._H, self._metric(free)):
-            rough = solver(radius, accuracy._replace(rtol=max(accuracy.rtol, _ROUGH)))
-            end = start + rough.y
-            if ((end < self._room.lower[free]) | (end > self._room.upper[free])).any():
-                return rough
-        return solver(radius, accuracy)
-
     def _start_solver(self) -> None:
         free = self._moving
         self._solver = solver_for(self._H.restricted(free), self.g[free], self._metric(free))
@@ -148,9 +96,10 @@ class Subproblem:
             return self._solver(radius, accuracy)
         if not self._moving.any():
             return Minimiser(0 * self.g, True, 0.0)
-        self._accuracy = accuracy
-        y, full = BoundedStepper(self, self._room, ~self._moving)(radius)
-        return Minimiser(y, full, self._value(y))
+        room, moving = self._room, self._moving
+        faces = NewtonFaces(self._H, self.g, room, moving, self._solver, self._metric, accuracy)
+        y, full = BoundedStepper(faces, room, ~moving)(radius)
+        return Minimiser(y, full, dot(self.g, y) + faces.bend(y) / 2)
 
     def _certify(self, best: Minimiser, radius: float, tolerance: float = 0.0) -> Minimiser:
         """On the bounds this is a test of copositivity, which is NP-hard; so there it is greedy."""
@@ -212,7 +161,7 @@ class Subproblem:
         return np.ones(len(y), bool) if self._room is None else self._room.interior(y)
 
     def _value(self, y: Vector) -> float:
-        return dot(self.g, y) + self.bend(y) / 2
+        return dot(self.g + self._H.apply(y) / 2, y)
 
     def _as_step(self, found: Minimiser) -> tuple[Step, Vector]:
         y, d = found.y, found.y / self._scale
