@@ -18,7 +18,7 @@ from .._core.blas import EPS, Vector, dot, norm
 from .._core.box import Box
 from .fit_evidence import FitEvidence
 from .loop import MAX_FAILURES, TIGHT, Step, Stop, forcing_term, negligible
-from .plateau import faded, is_plateau, ways_off
+from .plateau import faded, hides_slope, is_plateau, ways_off
 from .residuals import Point, Residuals
 from .saddle import SaddleTest
 from .scaling import Scaling
@@ -82,6 +82,8 @@ class GaussNewton:
             stop = self._despite_stiffness(stop)
         if stop and (stop.success or (stop in (Stop.STALLED, Stop.FLAT) and self._steps)):
             stop = self._despite_plateau(stop)
+        if stop and stop.success and self._has_false_zero():
+            return Stop.MISMATCH
         if stop and stop.success and self.misses_root():
             stop = self._despite_saddle(stop)
         return stop
@@ -90,6 +92,15 @@ class GaussNewton:
         """Whether f is clearly not zero, beside its start and beside its terms."""
         least = math.sqrt(self.residuals.precision) * self.residuals.start.size
         return self.point.size > least and not self._evidence.at_root(self.point)
+
+    def _has_false_zero(self) -> bool:
+        """Whether the user's J has a column of zeros where the cost has a slope."""
+        point, evidence = self.point, self._evidence
+        zero = point.columns == 0
+        if self.residuals.jacobian_error or not zero.any() or evidence.evaluation_limit(2):
+            return False
+        sizes = zero * np.where(evidence.sizes > 0, evidence.sizes, 1.0)
+        return hides_slope(point, sizes, self.residuals, self._clear_gain())
 
     def _despite_saddle(self, stop: Stop) -> Stop | None:
         """Look for a lower cost along negative curvature."""
@@ -106,8 +117,10 @@ class GaussNewton:
 
     def _clearly_lower(self) -> float:
         """A cost that rounding cannot explain."""
-        gain = max(_CLEAR_GAIN, 100 * self._evidence.rounding(self.point))
-        return (1 - gain) * self._cost(self.point.raw)
+        return (1 - self._clear_gain()) * self._cost(self.point.raw)
+
+    def _clear_gain(self) -> float:
+        return max(_CLEAR_GAIN, 100 * self._evidence.rounding(self.point))
 
     def _despite_plateau(self, stop: Stop) -> Stop | None:
         """Look for a lower cost along the unknowns whose columns have faded."""

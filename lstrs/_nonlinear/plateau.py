@@ -7,11 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.blas import Mask, Vector, norm
+from .._core.blas import Mask, Vector, dot, norm
+from .noise import probe_direction
 from .residuals import Point, Residuals
 
 _SINGLY = 8  # so many are tried one at a time, as well as all together
 _HALVINGS = 12  # on each way off, which thus spans a factor of 4096
+_SLOPE_STEP = 1e-5  # of an unknown's size: where a slope outweighs the curvature
 _NEAR = 0.01  # of an unknown's size; within it, a vanishing column of a true minimum grows again
 
 
@@ -48,6 +50,18 @@ def is_plateau(point: Point, sizes: Vector, residuals: Residuals, far_change: fl
         return False  # they are merely tiny
     near = residuals.inside(point.x - np.copysign(_NEAR * sizes, point.x))
     return norm((residuals(near) - point.raw) * point.root) <= _NEAR * _slight(point, residuals)
+
+
+def hides_slope(point: Point, sizes: Vector, residuals: Residuals, least: float) -> bool:
+    """Whether ‖f‖ has a slope along unknowns whose columns are zero. It takes two evaluations.
+
+    `sizes` is zero for the others. A fall by under the share `least` of ‖f‖² does not count.
+    """
+    d = _SLOPE_STEP * probe_direction(point.x, sizes, None)
+    moved = [residuals(residuals.inside(point.x + sign * d)) for sign in (1, -1)]
+    changes = [(raw - point.raw) * point.root / point.size for raw in moved]
+    down, up = sorted(dot(change, 2 * point.f / point.size + change) for change in changes)
+    return down < -least and up > -down / 2  # at a saddle it falls both ways
 
 
 def _slight(point: Point, residuals: Residuals) -> float:

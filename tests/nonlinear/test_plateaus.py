@@ -54,3 +54,15 @@ def test_the_search_keeps_to_the_budget():
     model, truth, start = FITS["rate from the start"]
     result = lstrs.least_squares(lambda p: model(p) - model(truth), start, max_nfev=15)
     assert result.status == 0 and result.nfev <= 15
+
+
+@pytest.mark.parametrize("start", [0, 1, 7])
+@pytest.mark.parametrize("options", [{}, {"loss": "soft_l1"}, {"bounds": (-1, 50)}])
+def test_a_column_that_is_wrongly_zero_is_no_success(start, options):
+    def forgetful(p):
+        return np.c_[T, 0 * T]
+
+    result = lstrs.least_squares(
+        lambda p: p[0] * T + p[1] - 2 * T - 2.7, [1, start], forgetful, **options
+    )
+    assert not result.success and "derivatives do not match" in result.message
