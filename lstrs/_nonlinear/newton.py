@@ -147,6 +147,8 @@ class Newton:
         if decrease > 0 and self._steps >= self._review and self._is_on_rounding(step, decrease):
             if self._tighten():
                 return None
+            if decrease > 1e3 * self._at.rounding and not verdict.has_vanished(self._at):
+                return None
             self._review = self._steps + _REVIEW
             return self._standstill(None)
         return None

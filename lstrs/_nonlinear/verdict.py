@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from .._core.blas import EPS, Vector
-from .loop import Step, Stop
+from .loop import ULPS, Step, Stop
 from .position import Position
 from .stationarity import Neighbourhood
 from .subproblem import Subproblem
@@ -43,6 +43,14 @@ def misses_a_slope(position: Position, model: Subproblem, step: Step) -> bool:
         return False
     rows = model.point.H.row_sizes(np.abs(step.d) + EPS * position.path.reach)
     return bool((np.abs(position.point.gradient) > 1e3 * rows).any())
+
+
+def has_vanished(position: Position) -> bool:
+    """Whether F is zero, as a sum of squares is whose terms are the rounding of the first ones.
+
+    Nothing less will do while F visibly falls: a valley can be too narrow for H, far from its end.
+    """
+    return abs(position.point.value) <= ULPS**2 * position.path.fall
 
 
 def on_claim(position: Position, claim: Convergence, model: Subproblem) -> Stop | None:

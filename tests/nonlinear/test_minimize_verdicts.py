@@ -170,3 +170,10 @@ def test_scipys_options(bounds):
     result = pickle.loads(pickle.dumps(result))
     assert result.success and len(result.allvecs) == result.nit + 1
     assert (result.allvecs[0] == 0).all() and (result.allvecs[-1] == result.x).all()
+
+
+@pytest.mark.parametrize("start", [1e6, 1e8, 1e9])
+def test_a_valley_too_narrow_for_the_hessian_is_no_minimum(start):
+    given = {"jac": rosen_der, "hess": rosen_hess, "maxiter": 60}
+    result = lstrs.trust_region(rosen, [start, 1e3 * start], **given)
+    assert not result.success or result.x == pytest.approx([1, 1])
