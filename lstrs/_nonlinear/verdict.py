@@ -10,7 +10,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from .._core.blas import EPS, Vector
+from .._core.blas import EPS, Vector, dot, norm
+from .._krylov.cg import TruncatedCG
+from .hessian import Hessian
 from .loop import ULPS, Step, Stop
 from .position import Position
 from .stationarity import Neighbourhood
@@ -99,7 +101,29 @@ def _still_falling(position: Position, around: Neighbourhood) -> bool:
     """Whether a fall that matters lies downhill, or further along the way that led here."""
     x, _, _, gradient, H = position.point
     lines = gradient, gradient / H.units**2, x - position.path.start
-    return any(around.falls(line, position.slight_fall) for line in lines)
+    if any(around.falls(line, position.slight_fall) for line in lines):
+        return True
+    # After a vast fall that bar is too high for a crawl along a narrow valley.
+    if position.model.definite or position.slight_fall <= 1e3 * position.rounding:
+        return False
+    floor = _unbent(H, travel := lines[-1])
+    if abs(position.point.value) * norm(floor) <= 1e-3 * abs(dot(gradient, floor)) * norm(travel):
+        return False  # F would reach zero close by, as at a singular minimum
+    # The valley's walls can pass for noise, so a fall near the last digits of F is tried too.
+    amounts = 1e3 * position.rounding, 10 * position.rounding, 1e6 * EPS * abs(position.point.value)
+    return any(around.falls(floor, amount) for amount in amounts)
+
+
+def _unbent(H: Hessian, line: Vector) -> Vector:
+    """The part of a direction along which H has no curvature, as far as a few products find it."""
+    scaled, y = H.scaled(H.units), H.units * line
+    cg = TruncatedCG(scaled.apply, scaled.apply(y), math.inf)
+    first = cg.residual
+    for _ in range(min(2 * len(y), 30)):
+        if cg.blocked or cg.residual <= 1e3 * EPS * first:
+            break
+        cg.step()
+    return (y + cg.x) / H.units
 
 
 def _gradient_was_misjudged(position: Position) -> bool:

@@ -4,7 +4,17 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import BFGS, SR1, Bounds, OptimizeWarning, rosen, rosen_der, rosen_hess
+from scipy.optimize import (
+    BFGS,
+    SR1,
+    Bounds,
+    OptimizeWarning,
+    minimize,
+    rosen,
+    rosen_der,
+    rosen_hess,
+    rosen_hess_prod,
+)
 
 import lstrs
 
@@ -177,3 +187,11 @@ def test_a_valley_too_narrow_for_the_hessian_is_no_minimum(start):
     given = {"jac": rosen_der, "hess": rosen_hess, "maxiter": 60}
     result = lstrs.trust_region(rosen, [start, 1e3 * start], **given)
     assert not result.success or result.x == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("given", [{"hess": rosen_hess}, {"hessp": rosen_hess_prod}])
+@pytest.mark.parametrize("start", [(1e10, -3e10), (-1.2e11, 1e11)])
+def test_a_crawl_after_a_vast_fall_is_no_success(start, given):
+    options = {"method": lstrs.trust_region, "jac": rosen_der, "options": {"maxiter": 300}}
+    result = minimize(rosen, start, **options, **given)
+    assert not result.success or result.fun < 1e-10
