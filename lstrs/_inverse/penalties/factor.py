@@ -143,7 +143,8 @@ def _by_pinning(
             return None
 
     def outside(x: Any) -> Any:
-        return x - null.dot(null.T @ x)
+        along = null.dot(null.T @ x)
+        return np.subtract(x, along, out=along)
 
     return Factor(
         size,

@@ -77,7 +77,8 @@ class StandardForm:
         if self.factor is None:
             return y
         x = self.factor.inverse(y)
-        return x - self.fit.dot(self._pull.T @ x)
+        fitted = self.fit.dot(self._pull.T @ x)
+        return np.subtract(x, fitted, out=fitted)
 
     def lower(self, g: Any) -> Any:
         """The transpose of `lift`."""

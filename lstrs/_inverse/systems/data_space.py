@@ -32,9 +32,10 @@ class DataSpaceForm(DenseForm):
         A, free = reduced(model), standard.free
         whole = standard.factor.inverse_transpose(A.R.T)
         rest = np.linalg.qr(standard.range, mode="complete").Q[:, free:]  # of the data's space
-        V, sigma, Ut = tall_svd(whole @ rest)
+        size, whole = norm(whole.ravel("K")), whole @ rest
+        V, sigma, Ut = tall_svd(whole)
         # What the projection cancels leaves its rounding error behind.
-        rank = significant(sigma, max(V.shape), norm(whole.ravel("K"))).sum()
+        rank = significant(sigma, max(V.shape), size).sum()
         self._standard, self._V = standard, V[:, :rank]
         self._seed = model.rng("variances").integers(2**63)
         U = np.hstack([standard.range, rest @ Ut[:rank].T])

@@ -77,6 +77,12 @@ class DiagonalForm(ABC):
     def spectrum(self) -> "SingularValues":
         return SingularValues(self)
 
+    @cached_property
+    def kept_metric(self) -> Matrix:
+        """Its columns for the singular values."""
+        assert self.metric is not None
+        return self.metric.compress(self.spectrum.kept, axis=1)
+
     def inverse(self, mu: Vector, where: Any = True) -> Matrix:
         """1/(c² + μs²) for each μ, and zero where that is infinite."""
         mu = mu[:1] if (mu == mu[0]).all() else mu
@@ -211,7 +217,7 @@ class DiagonalPath(FilterPath):
         if form.metric is None:
             unit = self._unit / math.sqrt(form.squares.max() or 1.0)
             return unit * np.sqrt(_summed(filters * filters, self._amplified))
-        whole, metric = (self._beta[kept] / form.gains[kept, None]).T, form.metric[:, kept]
+        whole, metric = (self._beta[kept] / form.gains[kept, None]).T, form.kept_metric
         rows = max(_STRIP // max(whole.size, 1), 1)
         parts = (filters[first : first + rows] * whole for first in range(0, len(filters), rows))
         lengths = [column_norms(metric @ np.concatenate(part).T) for part in parts]
