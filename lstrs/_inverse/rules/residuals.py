@@ -85,7 +85,7 @@ def _grows_like_counts(R: Matrix, B: Matrix) -> Mask:
     Differences of the residual leave out the bias at a peak, which is smooth.
     """
     found, suspects = np.zeros(R.shape[1], bool), np.flatnonzero(B.min(axis=0) >= 0)
-    R, B = _middle(R[:, suspects]), _middle(B[:, suspects])
+    R, B = _middle(R)[:, suspects], _middle(B)[:, suspects]
     fit, sizes = (B - R)[1:-1], abs(np.diff(R, 2, axis=0))
     if len(fit) > 1:
         high = fit > fit.mean(axis=0)

@@ -36,7 +36,7 @@ _LEVEL = 0.01  # a change of tr F over three strides that shows the end of the p
 @kept
 def find_band(model: LinearModel) -> Band | None:
     """An operator shows its entries to a few dozen products, and that it has no band to two."""
-    if (L := narrow_penalty(model)) is None:
+    if _is_full(model.matrix) or (L := narrow_penalty(model)) is None:
         return None
     normal = _probed(model) if model.matrix is None else _normal(model.matrix)
     if normal is None or not normal.data.any():
@@ -45,9 +45,13 @@ def find_band(model: LinearModel) -> Band | None:
     return band if band.fits and _is_regular(band, model) else None
 
 
+def _is_full(A: Any) -> bool:
+    if A is None:
+        return False
+    return bool((A.nnz if sp.issparse(A) else np.count_nonzero(A)) > WIDEST * max(A.shape))
+
+
 def _normal(A: Any) -> Any:
-    if (A.nnz if sp.issparse(A) else np.count_nonzero(A)) > WIDEST * max(A.shape):
-        return None
     A = sp.csr_array(A)
     longest = np.diff(A.indptr).max()
     if longest == 1:  # as for a series, where a sparse product would take as long as the solve
