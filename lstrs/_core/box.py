@@ -42,4 +42,4 @@ def _bound(value: Any, default: float, n: int) -> Vector:
         raise ValueError(f"each of bounds must be a number or have {n} entries, got {array.shape}")
     if np.isnan(array).any():
         raise ValueError("bounds must not hold NaN; write inf or -inf where there is no bound")
-    return np.resize(array, n)
+    return np.full(n, array.ravel())
