@@ -161,6 +161,7 @@ class TikhonovResult(Result):
         figures = list(super()._figures().items())
         noise: Any = [("freedom", self.degrees_of_freedom), ("noise_level", self.noise_level)]
         noise += [("correlation", self.correlation), ("baseline", self.baseline)]
+        noise += [("  errors", self.baseline_errors)]
         noise += [("outliers", None if self.outliers is None else int(self.outliers.sum()))]
         calls = [("nfev", self.nfev), ("njev", self.njev)]
         return dict([*figures[:4], ("damping", self.damping), *noise, *figures[4:], *calls])
