@@ -41,8 +41,6 @@ for guess in (0.03, 0.12):
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 lstrs.plot.fit(result, forward, b, t=detector, ax=left)
 figure.axes[-1].set_xlabel("position on the detector")
-profile, margin = result.x[:-1], 2 * result.standard_errors[:-1]
-lstrs.plot.solution({"found": profile}, truth, t=sample, ax=right)
-right.fill_between(sample, profile - margin, profile + margin, alpha=0.25)
+lstrs.plot.solution({"found": result}, truth, t=sample, entries=slice(-1), ax=right)
 right.set_xlabel("position in the sample")
 plt.show()

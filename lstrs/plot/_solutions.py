@@ -30,6 +30,7 @@ def solution(
     t: ArrayLike | None = None,
     xscale: str | None = None,
     errors: bool = True,
+    entries: slice | ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw solutions over the true one, with their error bands.
@@ -50,6 +51,9 @@ def solution(
     errors : bool
         Whether to shade the middle 95 % of a result's draws, or else x ± 2 standard errors as far
         as its bounds allow.
+    entries : slice or array_like, optional
+        Those of x to draw, as a slice, indices or a mask; `truth` and `t` are then theirs alone.
+        ``slice(-1)`` leaves out a free parameter at the end.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -65,8 +69,8 @@ def solution(
     >>> [line.get_label() for line in ax.lines]
     ['truth', 'radius 2.9']
     """
-    if truth is None and isinstance(results, Comparison):
-        truth = results.truth
+    if truth is None and isinstance(results, Comparison) and results.truth is not None:
+        truth = results.truth[_picked(entries, len(results.truth))]
     lengths = [max(np.shape(v), default=1) for v in (truth, t) if v is not None]
     items = style.by_label(results, "solution")
     curves: dict[str, Any] = {}
@@ -77,13 +81,15 @@ def solution(
         if errors and getattr(item, "standard_errors", None) is not None:
             bands |= _bands(item, x, label)
     n = len(next(iter(curves.values())))
-    curves = {label: checks.vector(x, label, n) for label, x in curves.items()}
-    truths = {}
+    picked = _picked(entries, n)
+    curves = {label: checks.vector(x, label, n)[picked] for label, x in curves.items()}
+    n, truths = len(picked), {}
     if truth is not None:
         true = _matrix(truth, "truth", [n], upright=False)
         truths = style.series(true, "truth", np.iscomplexobj(true))
         truths = {label: checks.vector(x, label, n) for label, x in truths.items()}
     grid, scale = style.abscissae(t, n, xscale)
+    grid = picked if t is None else grid
     order = np.argsort(grid, kind="stable")
 
     ax = style.axes(ax, "index" if t is None else "t", "x")
@@ -98,11 +104,25 @@ def solution(
         ax.plot(grid[order], x[order], linewidth=1.3, label=label, **look)
         if label in bands:
             name, low, high = bands[label]
+            low, high = low[picked], high[picked]
             shade = {"color": look["color"], "label": None if name in named else name}
             ax.fill_between(grid[order], low[order], high[order], alpha=0.2, lw=0, **shade)
             named.add(name)
     style.legend(ax)
     return ax
+
+
+def _picked(entries: Any, n: int) -> Any:
+    """The indices that `entries` stands for."""
+    if entries is None:
+        return np.arange(n)
+    try:
+        picked = np.arange(n)[entries if isinstance(entries, slice) else np.asarray(entries)]
+    except (IndexError, TypeError) as error:
+        raise ValueError(f"entries must be a slice, indices or a mask of x: {error}") from None
+    if picked.ndim != 1 or not picked.size:
+        raise ValueError(f"entries must pick a run or a list of the {n} entries, got {entries!r}")
+    return picked
 
 
 def _bands(result: Any, x: Any, label: str) -> dict[str, tuple[str, Any, Any]]:

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
@@ -271,3 +272,45 @@ def test_the_fit_includes_a_baseline_and_may_be_nonlinear():
     result = tikhonov(A, B + 7, baseline=np.ones(N))
     assert_allclose(plot.fit(result, A, B + 7).lines[1].get_ydata(), A @ result.x + result.baseline)
     assert_allclose(plot.fit(X, np.exp, B).lines[1].get_ydata(), np.exp(X))
+
+
+@pytest.mark.parametrize("entries", [slice(-1), np.arange(N - 1), np.arange(N) < N - 1])
+@pytest.mark.parametrize("errors", [{"uncertainty": True}, {"draws": 20, "nonnegative": True}])
+def test_a_solution_may_leave_entries_out(entries, errors):
+    result, t = tikhonov(A, B, multiplier=0.1, **errors), np.linspace(0, 1, N)
+    whole = plot.solution(result, X, t=t)
+    part = plot.solution(result, X[:-1], t=t[:-1], entries=entries)
+    for kept, line in zip(part.lines, whole.lines, strict=True):
+        assert_array_equal(kept.get_xydata(), line.get_xydata()[:-1])
+    band, full = (
+        set(map(tuple, ax.collections[0].get_paths()[0].vertices)) for ax in (part, whole)
+    )
+    assert band == {corner for corner in full if corner[0] < 1}
+
+
+def test_entries_keep_their_indices_and_the_truth_of_a_comparison():
+    table = lstrs.compare(A, B, 3, least_squares=True, methods=["lstr"], truth=X)
+    drawn = lines(plot.solution(table, entries=[2, 5]))
+    assert_array_equal(drawn["truth"], [[2, X[2]], [5, X[5]]])
+    assert_array_equal(drawn["lstr"][:, 1], table.results["lstr"].x[[2, 5]])
+
+
+@pytest.mark.parametrize("entries", [3, [N], [0.5], [True], slice(0), slice(0.5), "all"])
+def test_bad_entries(entries):
+    with pytest.raises(ValueError, match="entries must"):
+        plot.solution(X, entries=entries)
+
+
+def test_masked_pixels_are_orange():
+    ax = plot.images({"one": np.ma.masked_greater(np.eye(4), 0.5)})
+    (shown,) = ax.images
+    colours = {to_hex(c) for c in shown.to_rgba(shown.get_array()).reshape(-1, 4)}
+    assert "#e69f00" in colours
+
+
+def test_few_data_have_their_corner_marked_unasked():
+    t = np.linspace(0, 1, 600)
+    wide = np.exp(-(((t[::10, None] - t) / 0.05) ** 2))
+    b = regtools.add_noise(wide @ np.sin(15 * t), 0.01)
+    result = tikhonov(wide, b, L=difference_matrix(600, 2))
+    assert result.method.endswith("/data_space") and len(marked(plot.l_curve(result), "o")) == 1
