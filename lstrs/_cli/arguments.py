@@ -13,6 +13,7 @@ from . import commands, problems
 from .deblur import deblur
 from .files.write import ARRAYS, FIGURES, PICTURES, RECORDS
 from .report import Report
+from .tikhonov import IDENTITY, tikhonov
 from .unstated import UnstatedFloat, UnstatedInt
 
 _FILES = """\
@@ -111,7 +112,7 @@ def _quadratic(parser: Any) -> None:
     parser.add_argument("--radius", type=float, required=True, help="the bound on |x|")
 
 
-def _regularisation(parser: Any, order: str = "0", rule: str = "auto") -> Any:
+def _regularisation(parser: Any, order: str, rule: str = "auto") -> Any:
     """Add the options for the penalty, and return the group that fixes the multiplier."""
     parser.add_argument(
         "--order",
@@ -160,21 +161,26 @@ def _compare(subparsers: Any) -> None:
 def _tikhonov(subparsers: Any) -> None:
     parser = _command(
         subparsers,
-        commands.tikhonov,
+        tikhonov,
         "the solution",
         ARRAYS,
         "A.csv b.csv --output x.csv --plot x.png",
         "run.mat:A run.mat:b --noise-norm 0.05 --order 2 --nonnegative",
+        f"{IDENTITY} data.csv:y --points data.csv:t --output smooth.csv",
         "A.npy spectra.npy --joint --bounds 0 upper.csv",
     )
     add = parser.add_argument
-    add("A", help="the file of the matrix")
+    add("A", help=f"the file of the matrix; or the word {IDENTITY}, to smooth b")
     add("b", help="the file of the data")
     add("--columns", action="store_true", help="each column of b is a problem, with its own mu")
     add("--joint", action="store_true", help="as --columns, with one mu for all")
     add("--uncertainty", action="store_true", help="write standard and noise errors beside x")
     add("--draws", type=int, metavar="K", help="also write K plausible solutions, after the errors")
-    add("--points", metavar="FILE", help="where the entries of x lie: for --order, plot and output")
+    add(
+        "--points",
+        metavar="FILE",
+        help="where the entries of x lie, in any order; written before x",
+    )
     add(
         "--baseline",
         type=_bound,
@@ -199,10 +205,12 @@ def _tikhonov(subparsers: Any) -> None:
     add("--shape", nargs="+", type=int, metavar="N", help="of the image in x, for --order and --tv")
     add("--method", choices=["auto", "svd", "krylov", "lstrs"], default="auto")
     add("--prior", metavar="FILE", help="an estimate of x (default 0)")
-    add("--weights", metavar="FILE", help="the diagonal of W (default 1); where 0, b may be NaN")
+    add(
+        "--weights", metavar="FILE", help="1/sigma, not sigma, of each datum; where 0, b may be NaN"
+    )
     add("--noise", choices=NOISES, help="counts, drift or gross errors in b (default white)")
     add("--background", type=_bound, metavar="RATE", help="added to Ax: a number or a file")
-    choice = _regularisation(parser)
+    choice = _regularisation(parser, f"0, or 2 for {IDENTITY}")
     choice.add_argument("--radius", type=float, help="the bound on |L(x - prior)|")
     choice.add_argument("--noise-norm", type=float, metavar="NORM", help="that of the noise in Wb")
     _limits(parser, rtol=UnstatedFloat(1e-6))

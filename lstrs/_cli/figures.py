@@ -6,6 +6,7 @@ from typing import Any
 from .._core.result import Result
 from .._inverse import TikhonovResult
 from .._study import Comparison, Diagnosis
+from .points import of_data
 from .problems import ChosenProblem
 
 
@@ -65,7 +66,7 @@ def regularised(
         curved = {f"column {j}": part for j, part in enumerate(parts) if part.curve is not None}
     plot, figure, left, right, *lower = _page(title, 2, rows=1 + bool(curved))
     plot.solution(result, t=points, ax=left)
-    plot.fit(result, A, b, ax=right, **known)
+    plot.fit(result, A, b, t=of_data(A, points), ax=right, **known)
     for draw, ax in zip((plot.l_curve, plot.rule_curve), lower, strict=False):
         draw(curved, ax=ax)
     return figure

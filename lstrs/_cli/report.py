@@ -63,8 +63,14 @@ def regularise(
 
 
 def solved(
-    result: Result, args: Namespace, draw: Callable[[], Any], text: str = "", points: Any = None
+    result: Result,
+    args: Namespace,
+    draw: Callable[[], Any],
+    text: str = "",
+    points: Any = None,
+    places: Any = None,
 ) -> Report:
+    """`places` gives the entry of x for each of the user's `points`, if those were reordered."""
     record = scalar_fields(result) | {"success": result.success, "message": result.message}
     if (marked := getattr(result, "outliers", None)) is not None:
         rows = [np.flatnonzero(column).tolist() for column in np.atleast_2d(marked.T)]
@@ -72,11 +78,13 @@ def solved(
     lines = [
         line for line in (text or str(result)).split("\n") if not line.startswith("  warning:")
     ]
-    errors = {k: v for k in _ERRORS if (v := getattr(result, k, None)) is not None}
+    order = slice(None) if places is None else places
+    x = result.x[order]
+    errors = {k: v[order] for k in _ERRORS if (v := getattr(result, k, None)) is not None}
     if args.output is None:
-        record |= {"x": result.x} | errors | ({} if points is None else {"points": points})
-        more = " ... (--output saves all)" * (len(result.x) > _ENTRIES_SHOWN)
-        shown = {"x": result.x} | ({"error": errors["standard_errors"]} if errors else {})
+        record |= {"x": x} | errors | ({} if points is None else {"points": points})
+        more = " ... (--output saves all)" * (len(x) > _ENTRIES_SHOWN)
+        shown = {"x": x} | ({"error": errors["standard_errors"]} if errors else {})
         for label, values in shown.items():
             for j, column in enumerate(np.atleast_2d(values.T)):
                 entries = " ".join(f"{value:.9g}" for value in column[:_ENTRIES_SHOWN])
@@ -84,7 +92,7 @@ def solved(
                 lines.append(f"  {name:<12}{entries}{more}")
     failure = "" if result.success else result.message
     apart = {k: v for k in _BASELINE if (v := getattr(result, k, None)) is not None}
-    write = partial(write_array, x=result.x, beside=errors, points=points, apart=apart)
+    write = partial(write_array, x=x, beside=errors, points=points, apart=apart)
     return Report("\n".join(lines), record, write, draw, failure, provisional=bool(failure))
 
 

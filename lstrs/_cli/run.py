@@ -16,8 +16,12 @@ from .files.write import FIGURES, Writer, as_json, check_target, write_all
 from .progress import StatusLine
 from .report import Report
 
-_INPUTS = ("A", "b", "H", "g", "truth", "prior", "weights", "background", "image", "psf")
+_INPUTS = (
+    *("A", "b", "H", "g", "truth", "image", "psf"),
+    *("prior", "weights", "background", "points", "baseline"),
+)
 _KEYWORD = re.compile(r"\b(?:rtol|max_(?:products|iterations|multiplicity|vectors)|time_limit)\b")
+_CHOICE = re.compile(r"\b(noise|method|rule)='(\w+)'")
 
 
 class Exit(IntEnum):
@@ -119,7 +123,10 @@ def _writers(args: Namespace, outcome: Report) -> dict[Path, Writer]:
 
 def _as_options(message: str, args: Namespace) -> str:
     """The library's advice, with its keywords spelt as options."""
-    message = re.sub(r"\bnoise_norm\b", "--noise" if "noise" in args else "--noise-norm", message)
+    option = "--noise"
+    if "noise_norm" in args:  # tikhonov, the one command that has all of the library's choices
+        option, message = "--noise-norm", _CHOICE.sub(r"--\1 \2", message)
+    message = re.sub(r"\bnoise_norm\b", option, message)
     return _KEYWORD.sub(lambda match: "--" + match[0].replace("_", "-"), message)
 
 

@@ -97,7 +97,7 @@ def test_the_commands_of_the_manual(run):
     commands = re.findall(r"(?m)^lstrs (.*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", page)))
     for name, value in {"b.txt": B, "b.csv": B, "x.txt": X, "g.txt": HARD.g}.items():
         np.savetxt(name, value)
-    np.savetxt("t.csv", np.linspace(-6, 6, 24))
+    np.savetxt("data.csv", np.c_[np.linspace(-6, 6, 24), B], delimiter=",", header="t,y")
     np.save("several.npy", np.c_[B, 2 * B])
     np.savetxt("psf.csv", [[0, 1, 0], [1, 8, 1], [0, 1, 0]], delimiter=",")
     scipy.io.mmwrite("A.mtx", A)

@@ -1,6 +1,7 @@
 """What a binary .mat file of version 4 to 7 holds, and its numeric arrays."""
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,15 @@ from .limits import require_dense
 _STRUCTURE, _SPARSE, _NUMBERS = 2, 5, range(5, 16)  # classes of array
 _COMPRESSED = 15  # a type of element
 _HEAD = 4096  # bytes that hold a variable's class, shape and name, compressed or not
+
+
+def is_version_4(head: bytes) -> bool:
+    """It has no signature, but opens with a type, a shape, a flag, and a name after its length."""
+    name = re.match(rb"[A-Za-z]\w*\0", head[20:])
+    if name is None:
+        return False
+    headers = (struct.unpack_from(order + "5I", head) for order in "<>")
+    return any(kind < 2000 and flag < 2 and size == name.end() for kind, *_, flag, size in headers)
 
 
 class MatFile:

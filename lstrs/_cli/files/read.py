@@ -24,6 +24,7 @@ from .images import Picture, from_values, is_picture, read_picture
 from .jcamp import is_jcamp, parse_jcamp
 from .limits import MATRIX_FREE, in_words, require_sparse
 from .market import is_market, parse_market
+from .matlab import is_version_4
 from .octave import is_octave, parse_octave
 from .rows import Hints, LineError
 from .spelling import NAN, decode, encoding_of, plain
@@ -48,32 +49,53 @@ def read_matrix(source: str, name: str, decimal: str | None = None, *, real: boo
 def read_vector(
     source: str,
     name: str,
-    length: int,
+    length: int | None,
     decimal: str | None = None,
     *,
     real: bool = True,
     special: str | None = None,
 ) -> Vector:
-    """The row or column of `length` numbers in `source`: finite, or `special` (NAN, INFINITY)."""
+    """The row or column of `length` numbers in `source`: finite, or `special` (NAN, INFINITY).
+
+    A length of None admits any.
+    """
     with _blaming(source):
         value = _numbers(_load(source, length, decimal, special))
         if sum(size > 1 for size in value.shape) > 1:
+            wanted = "numbers" if length is None else f"{length} numbers"
             raise ValueError(
-                f"{name} must be one row or column of {length} numbers, not a "
+                f"{name} must be one row or column of {wanted}, not a "
                 f"{in_words(value.shape)} table; FILE:NAME picks a column by its header or number"
-                + ", and 'tikhonov --columns' solves for each"
-                * (name == "b")
+                + ", and 'tikhonov --columns' solves for each" * (name == "b")
+                + ". If its commas are decimal marks, pass --decimal comma"
+                * (length is None and value.shape[1:] == (2,))
             )
-        if np.prod(value.shape) != length:
-            size = np.prod(value.shape, dtype=int)
+        size = np.prod(value.shape, dtype=int)
+        if length is None and not size:
+            raise ValueError(f"{name} is empty")
+        if length not in (None, size):
             raise ValueError(f"{name} has {size} entries, but the matrix calls for {length}")
-        return _entries(value, name, real, special).ravel()
+        vector = _entries(value, name, real, special).ravel()
+    if length is None:
+        _note_doubtful_start(vector, source)
+    return vector
+
+
+def _note_doubtful_start(vector: Vector, source: str) -> None:
+    """Only a known length tells pandas' header 0, or a count of rows, from a first value."""
+    first, rest = vector[0], vector[1:]
+    if first in (0, len(rest)) and (rest != rest.round()).all() and locate(source)[1] is None:
+        warnings.warn(
+            f"{source}: its first number, {first.real:.0f}, is taken for data; if it is a header "
+            "or a count, put # before it",
+            stacklevel=1,
+        )
 
 
 def read_columns(
     source: str,
     name: str,
-    length: int,
+    length: int | None,
     decimal: str | None = None,
     *,
     real: bool = True,
@@ -83,7 +105,7 @@ def read_columns(
     with _blaming(source):
         value = _numbers(_load(source, None, decimal, special))
         table = _entries(matrices.converted(value, name, real=real), name, real, special)
-        if len(table) != length:
+        if length not in (None, len(table)):
             raise ValueError(f"{name} has {len(table)} rows, but the matrix has {length}")
         return table
 
@@ -183,7 +205,7 @@ def _parse(stream: IO[bytes], path: Path, hints: Hints) -> Any:
     if b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3 MAT"):
         return binary.read_hdf5(stream, hints.name, hints.special == NAN)
     version_4 = suffixes.endswith(".mat") and head[:4].count(0) >= 2 and b"\0\0" in head[:8]
-    if head[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") or version_4 or is_version_4(head):
         return binary.read_mat(stream, hints.name)
     if re.match(rb"\x80[\x02-\x05]", head):
         raise ValueError("it is a pickle, which is never loaded; save it with numpy.save")
