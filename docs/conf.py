@@ -26,7 +26,7 @@ numpydoc_show_class_members = False
 
 # The gallery's sections, and the pages of each, in the order in which they are shown.
 GALLERY = {
-    "curves": "series trend_and_season spectrum counts decays impedance intervals",
+    "curves": "series monotone trend_and_season spectrum counts decays impedance intervals",
     "images": "photograph tomography voxels",
     "nonlinear": "sounding blur_width robust_fit minimise",
     "subproblems": "solvers hard_case_sweep secular_function local_minimum paper dask_cluster",

@@ -37,6 +37,30 @@ def test_the_tall_peak_of_the_counts_is_low_but_keeps_its_area():
     assert result.x[:105].sum() == pytest.approx(truth[:105].sum(), rel=0.03)
 
 
+def test_an_unknown_dark_rate_is_found_and_tends_to_be_low():
+    found = example("curves/counts")
+    fitted, A, dark = found["fitted"], found["longer_A"], found["dark"]
+    assert fitted.success and abs(fitted.baseline - dark) < 2 * fitted.baseline_errors < dark / 3
+    B = np.random.default_rng(1).poisson(A @ found["truth"] + dark, (20, len(A))).T
+    rates = lstrs.tikhonov(A, B, L=found["L"], noise="poisson", baseline=found["ones"]).baseline
+    assert 0.8 * dark < rates.mean() < 0.97 * dark
+
+
+def test_the_monotone_curve_passes_its_own_tests_and_the_shell_agrees(tmp_path, monkeypatch):
+    found = example("curves/monotone")
+    result, free = found["result"], found["free"]
+    band = np.ptp(np.quantile(result.draws, [0.025, 0.975], axis=1), axis=0).mean()
+    assert (
+        np.diff(result.x).min() > -1e-12 and 0 < max(np.maximum.accumulate(free.x) - free.x) < band
+    )
+    assert result.noise_level == pytest.approx(1, abs=0.1) and result.misfit < 1.05 * free.misfit
+    monkeypatch.chdir(tmp_path)
+    table = np.c_[found["concentration"], found["b"], 1 / found["sigma"]]
+    np.savetxt("table.csv", table, header="concentration signal weight")
+    assert main([*found["__doc__"].split("``")[1].split()[1:], "-o", "x.npy"]) == 0
+    np.testing.assert_allclose(np.load("x.npy")[:, 1], result.x[found["places"]], atol=1e-6)
+
+
 def test_without_a_baseline_an_offset_passes_for_a_slow_decay():
     found = example("curves/decays")
     with pytest.warns(lstrs.RegularisationWarning):
