@@ -301,3 +301,12 @@ def test_a_cache_that_cannot_be_written_costs_only_time(new_kernel, tmp_path, mo
     index.unlink()
     index.mkdir()
     assert new_kernel()(5) == 10
+
+
+def test_a_scaling_or_a_penalty_needs_two_passes_but_joint_data_do_not(compiled, sweeps):
+    A, scales = rectangle((N, N)), 2 + np.sin(G)
+    assert lstrs.lstr(A, G, 5.0, scaling=scales).success
+    assert lstrs.tikhonov(A, G, L=sp.diags_array(scales), method="krylov", multiplier=10).success
+    assert not sweeps
+    assert lstrs.tikhonov(A, np.c_[G, G[::-1]], joint=True, method="krylov", radius=5.0).success
+    assert sweeps

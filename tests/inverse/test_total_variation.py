@@ -7,7 +7,7 @@ from numpy.linalg import norm
 from scipy.optimize import linprog, lsq_linear
 
 import regtools
-from lstrs import RegularisationWarning, Status, total_variation
+from lstrs import RegularisationWarning, Status, convolution, total_variation
 
 STEPS = np.repeat([0.0, 1, 0.3, 0.8], 6)
 
@@ -279,3 +279,37 @@ def test_the_noise_of_a_small_picture_is_not_read_from_rounding(level, side):
     noise = level * np.random.default_rng(side).standard_normal(side**2)
     result = total_variation(sp.eye_array(side**2), disc + noise, (side, side))
     assert 0.7 < result.noise_norm / norm(noise) < 2
+
+
+def test_uneven_weights_are_slower_when_folded_into_the_matrix():
+    rng, image = np.random.default_rng(0), np.pad(np.ones((12, 16)), 7)
+    A, w = convolution(np.ones((5, 5)) / 25, image.shape), np.exp(1.5 * rng.normal(size=image.size))
+    b = A @ image.ravel("F") + 0.01 * rng.standard_normal(image.size) / w
+    apart = total_variation(A, b, image.shape, weights=w, noise_norm=0.28)
+    WA = w[:, None] * (A @ np.eye(image.size))
+    folded = total_variation(WA, w * b, image.shape, noise_norm=0.28)
+    assert apart.x_norm == pytest.approx(folded.x_norm, rel=0.01)
+    assert 2 * apart.products < folded.products
+
+
+def test_the_products_of_a_scan_and_of_an_ill_conditioned_matrix():
+    scan, (A, b, _) = regtools.tomography(32), regtools.heat(100)
+    seen = regtools.add_noise(scan.b, 0.01)
+    quick = total_variation(scan.A, seen, scan.image_shape, noise_norm=norm(seen - scan.b))
+    slow = total_variation(A, regtools.add_noise(b, 0.01), noise_norm=0.01 * norm(b))
+    assert quick.success and slow.success and quick.products < 2000 < slow.products < 40_000
+
+
+@pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
+def test_a_hopeless_run_ends_after_20000_iterations():
+    A, b, _ = regtools.shaw(40)
+    noisy = regtools.add_noise(b, 0.05)
+    result = total_variation(A, noisy, noise_norm=norm(noisy - b) / 10)
+    assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, 20_000)
+
+
+@pytest.mark.filterwarnings("ignore::lstrs.RegularisationWarning")
+def test_fewer_data_than_unknowns_overstate_the_noise():
+    rng = np.random.default_rng(0)
+    A, noise = rng.standard_normal((40, 120)), 0.1 * rng.standard_normal(40)
+    assert total_variation(A, A @ np.repeat(STEPS, 5) + noise).noise_norm > 1.5 * norm(noise)
