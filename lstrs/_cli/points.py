@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .._core.blas import Vector
 
 
-class Grid:
+class DistinctPoints:
     """The distinct `points` in order. Row i of the user's files belongs to `points[places[i]]`."""
 
     def __init__(self, given: Vector) -> None:

@@ -16,7 +16,7 @@ from .._inverse import difference_matrix
 from . import figures
 from .files.read import read_columns, read_matrix, read_vector
 from .files.spelling import INFINITY, NAN
-from .points import Grid, is_ordered
+from .points import DistinctPoints, is_ordered
 from .progress import StatusLine
 from .report import Report, given, regularise, solved
 from .unstated import UnstatedInt
@@ -106,8 +106,8 @@ def _shape(args: Namespace, n: int) -> tuple[int, ...]:
     return shape
 
 
-def _grid(listed: Vector, args: Namespace, smoothing: bool) -> Grid:
-    grid = Grid(listed)
+def _grid(listed: Vector, args: Namespace, smoothing: bool) -> DistinctPoints:
+    grid = DistinctPoints(listed)
     if len(grid.points) <= max(args.order, 1):
         raise ValueError(
             f"{args.points}: --order {args.order} needs {max(args.order, 1) + 1} different "
