@@ -77,6 +77,7 @@ def generalised_svd(A: Reduction, rows: int, L: Matrix, seen: Any) -> DenseForm:
     sizes = column_norms(A.R)
     squared(sizes.max())
     balance = typical(sizes) / typical(column_norms(L))
+    bottom = 1e8 * squared(balance)  # stops here if μ is out of range, before anything overflows
     Q, root = stacked_qr(A.R, balance * L)
     U, c, s, W = _cosines_and_sines(Q[: len(A.R)], Q[len(A.R) :])
     shared, null = L.shape[1] - len(c), max(L.shape[1] - len(L), 0)
@@ -85,7 +86,7 @@ def generalised_svd(A: Reduction, rows: int, L: Matrix, seen: Any) -> DenseForm:
     s[np.argsort(s)[: max(null - shared, 0)]] = 0.0
     c[~significant(c, max(Q.shape), 1.0)] = 0.0
     form = DenseForm(A, rows, U, c, s / balance, root @ W)
-    form.metric, form.ambiguous, form.bottom = form.X[seen], shared > 0, 1e8 * squared(balance)
+    form.metric, form.ambiguous, form.bottom = form.X[seen], shared > 0, bottom
     return form
 
 
