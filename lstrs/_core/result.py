@@ -92,6 +92,12 @@ class Status(StrEnum):
         "The misfit has stopped falling above noise_norm; raise that, improve the model, or start "
         "from another x0.",
     )
+    STUCK = (
+        "stuck",
+        False,
+        "The model is too flat, too steep or too rough near x for any step; start from another "
+        "x0, bound x, or change its units.",
+    )
     WRONG_JACOBIAN = (
         "wrong_jacobian",
         False,

@@ -159,11 +159,11 @@ def nonlinear_tikhonov(
     if polytope := next(data.blocks()).model.constraints:
         start = model.restart(nearest_point(polytope, start, Monitor()))
     known, answers = data.background(background), []
-    for answer in in_rounds(
-        data.blocks(), known, task, Progress(monitor, data.count), given, around
-    ):
-        answer.history = view.account()[1]
-        answers.append(answer)
+    progress = Progress(monitor, data.count)
+    with np.errstate(all="ignore"):  # a wild x may overflow anywhere; the status tells of that
+        for answer in in_rounds(data.blocks(), known, task, progress, given, around):
+            answer.history = view.account()[1]
+            answers.append(answer)
     result = assemble(answers, task, np.asarray)
     return announced(replace(result, nfev=model.nfev, njev=model.njev), verbose, 2)
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.blas import EPS, Vector, norm
+from ..._core.blas import EPS, Vector
 
 # Falls of the objective, over the predicted one.
-_POOR, _DOUBTED, _CONTENT, TRUSTED, _FURTHER = 0.2, 0.5, 0.75, 0.9, 1.3
+_POOR, DOUBTED, CONTENT, TRUSTED, _FURTHER = 0.2, 0.5, 0.75, 0.9, 1.3
 
 _SHARE, _SHARES = 0.3, (1e-3, 0.8)  # of the misfit that a step aims at: the first, and their range
 _SHORTENINGS = 60
 _LEVEL = 1.01  # a ratio of two gains that shows no progress
 _DOUBLINGS = 8
+LONG = 2.0  # a step over the size of x, from which a fall may be that of a plateau
 _MEMORY = 3
 
 
@@ -41,23 +42,35 @@ class Line(NamedTuple):
     x: Vector
     y: Vector
     tried: Callable[[Vector], Trial]
+    objective: float  # at x
     fall: float
     slack: float
 
-    def near_end(self, n: int) -> Trial | None:
-        """The first minimum, if the step is far longer than x in its first n entries.
+    def bears_out(self, whole: Trial, share: float) -> bool:
+        """Whether the whole step gains this share of the predicted fall."""
+        return whole.gain >= share * self.fall - self.slack
 
-        Such a step may cross a valley, and end on a plateau that is lower than x.
+    def near_end(self, whole: Trial, stretch: Vector) -> Trial | None:
+        """The first minimum on the way, or the first point that is as good as the `whole` step.
+
+        A long step may cross a valley, and end on a plateau that is lower than x. `stretch` is the
+        step of each unknown over its size. The walk limits that to 1, 3, 9 and so on.
         """
-        step = self.y - self.x
-        t = norm(self.x[:n]) / (norm(step[:n]) or math.inf)
-        if not 0 < t < 0.5 or (best := self.tried(self.x + t * step)).gain <= 0:
+        if (longest := stretch.max()) <= LONG:
             return None
-        while t < 1:
-            t = min(3 * t, 1.0)
-            if (trial := self.tried(self.x + t * step)).gain <= _LEVEL * best.gain:
-                return best
-            best = trial
+        step, before = self.y - self.x, None
+        for k in range(_SHORTENINGS):
+            if arrived := 3.0**k >= longest:
+                trial = whole
+            else:
+                trial = self.tried(self.x + step / np.maximum(stretch / 3.0**k, 1))
+            if before and trial.gain <= before.gain:
+                return before
+            if before and max(trial.gain, whole.gain) <= _LEVEL * before.gain:
+                return before
+            if arrived:
+                break
+            before = trial if trial.gain > 0 else None
         return None
 
     def search(self, whole: Trial) -> Trial | None:
@@ -69,7 +82,7 @@ class Line(NamedTuple):
 
         if whole.gain > _FURTHER * fall + slack:  # as on the way down from a saddle
             return better(whole, at(2.5))
-        if whole.gain >= _CONTENT * fall - slack:
+        if self.bears_out(whole, CONTENT):
             return whole
         best, trial, t = whole, whole, 1.0
         for _ in range(_SHORTENINGS):
@@ -78,7 +91,7 @@ class Line(NamedTuple):
             vertex = fall * t * t / (2 * fall * t - trial.gain)  # of the parabola with that slope
             t = min(max(vertex, t / 4), 0.8 * t)
             best = better(best, trial := at(t))
-            if trial.gain >= _DOUBTED * fall * t * (2 - t):
+            if trial.gain >= DOUBTED * fall * t * (2 - t):
                 break
         return best if best.gain > 0 else None
 
@@ -91,7 +104,7 @@ class Caution:
 
     def learn(self, mu: float, whole: float, best: float, fall: float) -> None:
         """From the gains of the whole step at μ and of the best point, and the predicted one."""
-        if whole < _DOUBTED * fall:
+        if whole < DOUBTED * fall:
             self.share = min(math.sqrt(self.share), _SHARES[1])
         elif whole > TRUSTED * fall:
             self.share = max(self.share**2, _SHARES[0])

@@ -3,7 +3,8 @@ Parker and Constable, Geophysics 52, 1987).
 
 At each x the model is forward(x) + J(y − x), whose problem the noise model solves for y. So the
 penalty is on y and not on the step. Far from the solution that y is wild, and a larger μ is taken,
-which asks for only part of the fall in the misfit. A line search does the rest.
+which asks for only part of the fall in the misfit. Where the model still fails along a wide step,
+damping turns it. A line search does the rest.
 """
 
 import math
@@ -18,14 +19,16 @@ import numpy as np
 from ..._core import checks
 from ..._core.blas import ROUNDING, Vector, all_finite, norm
 from ..._core.monitor import Interrupted, Monitor
+from ..._core.norms import column_norms
 from ..._core.operators import as_operator
 from ..._core.result import Status
 from ..arguments import Block
-from ..errors.inverse import finite
 from ..goal import Goal, OutOfReach
 from ..memo import Memo
+from ..model import column_sizes, squared
+from .damping import damped, finite, is_long, stretch
 from .forward import Forward
-from .line_search import TRUSTED, Caution, Line, RecentSteps, Trial, better
+from .line_search import CONTENT, DOUBTED, TRUSTED, Caution, Line, RecentSteps, Trial, better
 from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, residual
 from .settling import Settling
 
@@ -33,7 +36,11 @@ _STEPS = 100  # unless the user has set a limit
 _OUTSIDE = 1e-9  # a relative violation of the constraints that is no rounding
 _FORCING = 0.03  # the error of a round, over the length of the step before it
 _HALVINGS = 10
+_DAMPINGS = 30  # each of which shortens a step about threefold, or more
 _SHORT = 0.01  # a relative step that needs no caution
+_WIDE = 0.5  # a relative step up to which the line search does better than damping
+_LINEAR = 0.03  # the share of the change in the data that J may miss along a long step
+_RISE = 10.0  # of the loss, over the present and the predicted one, that no step may cause
 _LOST = 100.0  # a rise of the objective, over itself, from which no correction leads back
 _SLOWEST = 0.9  # the rate of convergence that the estimate of the error allows for
 _MISMATCH = 1e-3  # the error in a Jacobian that shows it to be wrong, unless rtol allows more
@@ -72,6 +79,7 @@ class Linearised(NoiseModel):
         self._exact, self._penalised = False, block.model  # of the latest solve
         self._recent, self._flat = RecentSteps(), False
         self._far = True  # until a step has gone all the way to its goal
+        self._near = False  # whether the latest step was short
         self._misfits: list[float] = []
 
     def rounds(self) -> Rounds:
@@ -83,6 +91,7 @@ class Linearised(NoiseModel):
             if step.mu < (least := self._caution.least_mu) and self._size(step) > _SHORT:
                 step = self._to((yield _at(self._noise.stated(), least, rtol)), limited=True)
             size, self._far = self._size(step), step.limited
+            self._near = size <= _SHORT
             precise = rough <= self.rtol or self._exact
             error = size / (1 - min(size / last, _SLOWEST)) if last else size
             if self._is_solved(step, error):
@@ -176,15 +185,21 @@ class Linearised(NoiseModel):
         return found
 
     def _to(self, found: Solution, limited: bool) -> LinearStep:
-        y, self._exact = found.X[:, 0], found.direct
+        self._exact, self._penalised = found.direct, found.model
+        y = found.X[:, 0].copy()
+        if limited and not found.model.constraints:
+            # A free parameter that has no effect yet would go to its prior, and lose its start.
+            idle = np.flatnonzero(~np.any(column_sizes(found.model), axis=0))
+            y[idle] = self.x[idle]
+        return self._towards(y, found.multiplier, limited)
+
+    def _towards(self, y: Vector, mu: float, limited: bool) -> LinearStep:
         image = self._image + self.block.model.plain.apply((y - self.x)[: self.n])
-        self._penalised = found.model
         for _ in range(_HALVINGS * limited):  # only a quadratic model of the noise has chosen y
-            here = self._objective(self.x, self._image, found.multiplier)
-            if self._objective(y, image, found.multiplier) < here:
+            if self._objective(y, image, mu) < self._objective(self.x, self._image, mu):
                 break
             y, image = (y + self.x) / 2, (image + self._image) / 2
-        return LinearStep(y, image, found.multiplier, limited)
+        return LinearStep(y, image, mu, limited)
 
     def _misfit(self, image: Vector) -> float:
         """That of the linear problem, with the baseline fitted."""
@@ -231,29 +246,16 @@ class Linearised(NoiseModel):
 
     def _search(self, step: LinearStep, rtol: float) -> Generator[Round, Solution, bool]:
         """Move to a point with a lower objective, and say whether one was found."""
-        offset, here = self._f - self._image, self._objective(self.x, self._image, step.mu)
-        fall, slack = here - self._objective(step.y, step.image, step.mu), self._rounding(here)
-        if fall < -slack:  # the solve was too rough
+        line = self._line(step)
+        if line.fall < -line.slack:  # the solve was too rough
             return False
-
-        def tried(z: Vector) -> Trial:
-            z, polytope = self._noise.clipped(z), self.block.model.constraints
-            if polytope and polytope.violated(z[: self.n], _OUTSIDE).any():
-                return Trial(z, self._f, -math.inf)
-            f = self._forward(z[: self.n])
-            with np.errstate(all="ignore"):
-                gain = here - self._objective(z, f - offset, step.mu) if all_finite(f) else math.nan
-            return Trial(z, f, -math.inf if math.isnan(gain) else gain)
-
-        line = Line(self.x, step.y, tried, fall, slack)
-        best = whole = line.near_end(self.n)
-        if whole is None:
-            whole = tried(step.y)
-            if -_LOST * here < whole.gain < TRUSTED * fall - slack:
-                missed = whole.f - offset - step.image
-                whole = better(whole, tried((yield from self._corrected(step, missed, rtol))))
+        whole = yield from self._whole(self._noise.stated(), step, line, rtol)
+        undamped_gain, undamped_fall = whole.gain, line.fall
+        step, line, whole = yield from self._damp(step, line, whole, rtol)
+        best = line.near_end(whole, stretch(self._penalised, self.x, step.y))
+        if best is None:
             best = self._recent.improve(line, line.search(whole), self._units(step))
-        self._caution.learn(step.mu, whole.gain, best.gain if best else 0.0, fall)
+        self._caution.learn(step.mu, undamped_gain, best.gain if best else 0.0, undamped_fall)
         if best is None:
             return False
         self.x, self._f, self._image = (
@@ -264,14 +266,81 @@ class Linearised(NoiseModel):
         self._anchor()
         return True
 
-    def _corrected(
-        self, step: LinearStep, missed: Vector, rtol: float
-    ) -> Generator[Round, Solution, Vector]:
-        """The step again, for data less what J `missed` of it. That follows a curved valley."""
-        block = self._noise.stated()
-        B = block.B - block.model.weigh(missed[:, None])
+    def _line(self, step: LinearStep) -> Line:
+        offset, here = self._f - self._image, self._objective(self.x, self._image, step.mu)
+        loss, slack = self._noise.loss, self._rounding(here)
+        worst = _RISE * max(loss(self._image, self.x[self.n :]), loss(step.image, step.y[self.n :]))
+
+        def tried(z: Vector) -> Trial:
+            z, polytope = self._noise.clipped(z), self.block.model.constraints
+            if polytope and polytope.violated(z[: self.n], _OUTSIDE).any():
+                return Trial(z, self._f, -math.inf)
+            f = self._forward(z[: self.n])
+            gain = here - self._objective(z, f - offset, step.mu) if all_finite(f) else math.nan
+            if gain > 0 and loss(f - offset, z[self.n :]) > worst + slack:
+                gain = 0.0  # a huge μ would buy smoothness at any misfit
+            return Trial(z, f, -math.inf if math.isnan(gain) else gain)
+
+        fall = here - self._objective(step.y, step.image, step.mu)
+        return Line(self.x, step.y, tried, here, fall, slack)
+
+    def _whole(
+        self, block: Block, step: LinearStep, line: Line, rtol: float
+    ) -> Generator[Round, Solution, Trial]:
+        """The end of the step that solves `block`.
+
+        If that disappoints, the step is solved again for data less what J missed of it. That
+        follows a curved valley.
+        """
+        whole = line.tried(step.y)
+        if line.bears_out(whole, TRUSTED) or whole.gain <= -_LOST * line.objective:
+            return whole
+        missed = whole.f - (self._f - self._image) - step.image
+        change = self._noise.stated().model.weigh(missed[:, None])
+        B = block.B.copy()
+        B[: len(change)] -= change  # any rows below are those of the damping
         again = block._replace(B=B, start=step.y[: self.n, None])
-        return (yield _at(again, step.mu, rtol)).X[:, 0]
+        z = (yield _at(again, step.mu, rtol)).X[:, 0]
+        return better(whole, line.tried(z))
+
+    def _damp(
+        self, step: LinearStep, line: Line, whole: Trial, rtol: float
+    ) -> Generator[Round, Solution, tuple[LinearStep, Line, Trial]]:
+        """Raise the damping until the model bears the step out.
+
+        The predicted fall over the squared length is the curvature along the step, plus twice the
+        damping. So adding that to the damping shortens the step about threefold, in any units.
+        """
+        model, x, damping = self._penalised, self.x[: self.n], 0.0
+        if self._size(step) < _WIDE and not is_long(model, x, step.y[: self.n]):
+            return step, line, whole
+        # In these units a large μ damps the penalised unknowns first, and lets a free one catch up.
+        units = model.units(np.array([finite(model, step.mu)]))[:, 0]
+        for _ in range(_DAMPINGS):
+            y = step.y[: self.n]
+            needed = CONTENT if damping else DOUBTED  # once it has failed, more is asked of it
+            trusted = not is_long(model, x, y) or self._is_linear(step, whole)
+            if trusted and line.bears_out(whole, needed):
+                break
+            length = norm(units * (y - x))
+            if line.fall <= line.slack or not length:
+                break
+            damping += line.fall / length / length
+            block = damped(self._noise.stated(), x, math.sqrt(damping) * units)
+            found = yield _at(block, step.mu, rtol)
+            shorter = self._towards(found.X[:, 0], step.mu, limited=True)
+            if not (along := self._line(shorter)).fall > 0:  # the solve was too rough
+                break
+            step, line = shorter, along
+            whole = yield from self._whole(block, step, line, rtol)
+        return step, line, whole
+
+    def _is_linear(self, step: LinearStep, end: Trial) -> bool:
+        """Whether J foretold the data there. The objective may fall as well on a plateau."""
+        change = step.image - self._image
+        missed = end.f - self._f - change
+        sizes = column_norms(self._noise.stated().model.weigh(np.column_stack([missed, change])))
+        return bool(sizes[0] <= _LINEAR * sizes[1] + self._blur())
 
     def _units(self, step: LinearStep) -> Vector | None:
         """Those in which successive steps are compared; None if this one has another aim."""
@@ -315,12 +384,28 @@ class Linearised(NoiseModel):
     def doubts(self) -> list[str]:
         return [*self._noise.doubts(), *self._settling.doubts(), *[_FLAT] * self._flat]
 
+    def ending(self, status: Status) -> Status:
+        """Far from a solution, a failure of the arithmetic is the fault of the point reached."""
+        if status is Status.STALLED and not self._near:
+            return Status.STUCK
+        if status is Status.OUT_OF_RANGE and _is_in_range(norm(self._given.B[:, 0])):
+            return Status.STUCK
+        return status
+
     def keep(self, x: Vector) -> None:
         """The forward model has not been tried there."""
 
 
 def _at(block: Block, mu: float, rtol: float) -> Round:
     return Round(block, rtol, goal=Goal("multiplier", np.array([mu])))
+
+
+def _is_in_range(size: float) -> bool:
+    try:
+        squared(size)
+    except Interrupted:
+        return False
+    return True
 
 
 def _relayed(rounds: Rounds, **changes: Any) -> Generator[Round, Solution, Solution]:

@@ -234,6 +234,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
             texts += self._multipliers.doubts if self._multipliers else []
             status = chosen.statuses[0]
         else:
+            status = models[0].ending(status)
             texts = [stopped_short(status, float(kkt.max()))]
         # The first round of a given multiplier has other weights.
         drawn = self._task.goal.kind != "multiplier" and not self._multipliers

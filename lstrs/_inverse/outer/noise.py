@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..._core.blas import Matrix, Vector, norm
 from ..._core.operators import as_operator
+from ..._core.result import Status
 from ..arguments import Block
 from ..goal import Goal
 from ..memo import Memo
@@ -115,6 +116,10 @@ class NoiseModel(ABC):
 
     def doubts(self) -> list[str]:
         return []
+
+    def ending(self, status: Status) -> Status:
+        """What the user is told of a run that ended so."""
+        return status
 
     def keep(self, x: Vector) -> None:
         """Consider the point of a round that was cut short."""
