@@ -21,14 +21,16 @@ from .model import LinearModel
 from .systems.band import BandSystem
 from .systems.cholesky import CholeskySystem
 from .systems.data_space import DataSpaceSystem
+from .systems.diagonal import StructuredForm
 from .systems.entries import TALL, shared_entries
 from .systems.golub_kahan import GolubKahanSystem
 from .systems.lstrs import LstrsSystem
+from .systems.reweighted import ReweightedSystem, structured_form
 from .systems.search_space import PreconditionedSystem, SearchSpaceSystem
 from .systems.sparse import SparseSystem
 from .systems.svd import SvdSystem, decomposed
 from .systems.system import System
-from .systems.transform import TransformSystem
+from .systems.transform import TransformSystem, transform_form
 
 CHECK = 4
 """The most products that the verdict takes for each right-hand side."""
@@ -72,6 +74,7 @@ def plan(model: LinearModel, task: Task) -> list[Stage]:
     table = [
         (convolution and task.method != "krylov", Stage(TransformSystem)),
         (task.method == "svd" or (auto and _is_kronecker(model)), Stage(SvdSystem)),
+        (_is_reweighted(model, task), Stage(ReweightedSystem)),
         (auto and general and (n > _INSTANT or not (small and now)), Stage(BandSystem)),
         (auto and n > _INSTANT and _has_sparse_penalties(model, task), Stage(SparseSystem)),
         (once, Stage(CholeskySystem)),
@@ -145,6 +148,20 @@ def _is_kronecker(model: LinearModel) -> bool:
     if model.kronecker is None or model.L is not None or model.common_weight is None:
         return False
     return max(model.kronecker.vertical.shape + model.kronecker.horizontal.shape) <= _KRONECKER_SIDE
+
+
+def fast_form(model: LinearModel, task: Task) -> StructuredForm | None:
+    """The diagonal form of the model without its bounds, if we would take it for its structure."""
+    if task.method != "auto" or (model.penalties and model.L is None):
+        return None
+    return structured_form(model) if transform_form(model) or _is_kronecker(model) else None
+
+
+def _is_reweighted(model: LinearModel, task: Task) -> bool:
+    """By a noise model, and from such a form."""
+    if not model.unweighted or model.W is None or model.extra is not None:
+        return False
+    return fast_form(model.unweighted, task) is not None
 
 
 def _has_sparse_penalties(model: LinearModel, task: Task) -> bool:

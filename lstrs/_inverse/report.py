@@ -1,5 +1,6 @@
 """From the verdict on a run to its statuses, warnings and curves."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -65,6 +66,7 @@ class Answer:
     errors: ErrorBars | None = None
     error_warnings: dict[int, str] = field(default_factory=dict)
     findings: list[dict[str, Any]] = field(default_factory=list)  # of a noise model
+    spare: float = math.nan  # for a noise model; see `_spare`
     systems: list[System] = field(default_factory=list)  # by block, while an outer loop needs them
 
     def __repr__(self) -> str:
@@ -113,6 +115,7 @@ class TikhonovProblem(Problem[Proposal, TikhonovEvidence, Any]):
             method=record["method"],
             products=record["products"],
             history=record["history"],
+            spare=math.nan if self._task.noise == "white" else _spare(proposal),
             baseline=coefficients(figures),
             surroundings=Surroundings.of(self._blocks[0].model),
         )
@@ -209,3 +212,12 @@ def _out_of_reach(kind: str, wanted: float, least: float) -> str:
     return (
         f"noise_norm = {wanted:.6g} cannot be reached: the smallest misfit possible is {least:.6g}"
     )
+
+
+def _spare(proposal: Proposal) -> float:
+    """tr(I − F) over the number of data, at a rule's first multiplier; NaN if it is not known."""
+    path, (mu, optimum) = proposal.path, proposal.choice
+    if path is None or optimum is None or optimum.samples.spare is None:
+        return math.nan
+    samples = optimum.samples
+    return float(samples.at(samples.spare / np.maximum(path.data - samples.idle, 1), mu)[0])

@@ -146,6 +146,47 @@ def test_outliers_give_the_fit_without_them(size, phase):
     assert error(result.x, without.x) < 1e-3
 
 
+@pytest.mark.parametrize("goal", [{}, {"multiplier": 0.003}])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_precise_series_keeps_its_ends(seed, goal):
+    x = np.sin(np.arange(200) / 5)
+    b = x + 1e-3 * np.random.default_rng(seed).standard_normal(200)
+    result = lstrs.tikhonov(np.eye(200), b, L=D(200, 2), noise="outliers", **goal)
+    assert not result.outliers.any() and error(result.x, x) < 2e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_outliers_of_one_sign_are_found(seed):
+    (A, x), rng = slit(300), np.random.default_rng(seed)
+    bad = rng.random(300) < 0.22
+    b = A @ x + 0.005 * (rng.standard_normal(300) + bad * 10 ** rng.uniform(1, 2, 300))
+    result = lstrs.tikhonov(A, b, L=D(60, 2), noise="outliers")
+    assert result.outliers[bad].all() and result.outliers[~bad].mean() < 0.02
+
+
+def test_a_bound_does_not_lead_the_rule_to_fit_the_spikes():
+    rng, x = np.random.default_rng(0), np.sin(np.arange(1500) / 60).clip(0)
+    bad = rng.random(1500) < 0.02
+    b, options = x + 0.1 * rng.standard_normal(1500) + 30 * bad, {"nonnegative": True}
+    result = lstrs.tikhonov(sp.eye_array(1500), b, L=D(1500, 2), noise="outliers", **options)
+    assert result.outliers[bad].all() and error(result.x, x) < 0.08
+
+
+def test_a_fit_through_every_datum_says_that_it_can_show_no_outlier():
+    b = measure("outliers", np.ones(60))
+    result = lstrs.tikhonov(np.eye(60), b, L=D(60), noise="outliers", multiplier=1e-9)
+    assert not result.outliers.any() and "no outlier can show" in result.warnings[0]
+
+
+@pytest.mark.parametrize("factor", [3, 100])
+def test_a_large_multiplier_does_not_turn_the_signal_into_drift(factor):
+    A, x = slit(300)
+    b = A @ x + 0.02 * drift(np.random.default_rng(0), 0.7, 300)
+    mu = factor * lstrs.tikhonov(A, b, noise="correlated").multiplier
+    result = lstrs.tikhonov(A, b, noise="correlated", multiplier=mu)
+    assert result.correlation == pytest.approx(0.7, abs=0.15)
+
+
 @pytest.mark.parametrize("joint", [False, True])
 @pytest.mark.parametrize("noise", NOISES)
 def test_columns_have_their_own_noise(noise, joint):

@@ -7,25 +7,29 @@ part back, as the fit of white noise shows it, and finds the likeliest ρ for th
 
 A random walk can stand in for a smooth signal, so the likelihood is often flat towards ρ = 1. It is
 therefore multiplied by the density that a uniform ρ has in θ = artanh ρ, which is 1/cosh²θ.
+
+A convolution with a diagonal form needs no rounds: see whittle.py.
 """
 
 import math
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import hadamard, solve_banded
+from scipy.linalg import solve_banded
 from scipy.optimize import minimize_scalar
 
 from ..._core.blas import Matrix, norm
 from ..arguments import Block
 from ..goal import Goal
-from .noise import ROUGH, NoiseModel, Round, Rounds, Solution
+from .noise import ROUGH, Asking, NoiseModel, Round, Rounds
+from .whittle import Spectrum
 
 # The search is in θ = artanh ρ, whose standard error hardly depends on ρ.
 _LIMIT = math.atanh(0.999)
 _FIRST = math.atanh(0.7)  # from below, a rule would fit the drift and leave no trace of it
+# A given μ may leave signal in the residual. That raises ρ, which leaves more, and so on.
+_RUNAWAY = math.atanh(0.95)
 _ROUNDS, _SETTLED, _STRIDE = 12, 0.02, 1.0
 _PROBED, _MOST_PROBES = 4000, 16  # entries of white noise in all, and columns
 _LEAST = 1e-6  # keeps a sum of squares positive if the probes have been unlucky
@@ -37,11 +41,24 @@ class Correlated(NoiseModel):
     _rho, _settled = 0.0, False
 
     def rounds(self) -> Rounds:
-        given, lonely = self.goal.kind == "multiplier", not len(self._lags())
-        theta, last = 0.0 if given or lonely else _FIRST, None
-        for _ in range(0 if lonely else _ROUNDS):
+        if not len(self._lags()):
+            theta = 0.0
+        elif self.plain.kernel and (form := self.form()):
+            data = self.with_data(self.b).unexplained()[:, 0]
+            theta, self._settled = Spectrum(form, data).likeliest(_FIRST, _LIMIT), True
+        else:
+            theta = yield from self._search(self.goal.kind == "multiplier")
+        self._rho = math.tanh(theta)
+        self.x = (yield Round(self.stated(), self.rtol, chooses=True)).X[:, 0]
+
+    def _search(self, given: bool) -> Asking[float]:
+        """For the θ that an EM step leaves as it is, at the `given` μ or at REML's."""
+        theta, last = 0.0 if given else _FIRST, None
+        for _ in range(_ROUNDS):
             self._rho = math.tanh(theta)
             step = move = (yield from self._likeliest(given)) - theta
+            if given and min(theta, theta + step) > _RUNAWAY:
+                return (yield from self._search(given=False))
             if last and (step - last[1]) * (theta - last[0]) < 0:  # by the secant
                 move *= (last[0] - theta) / (step - last[1])
                 move = math.copysign(min(abs(move), max(abs(step), _STRIDE)), move)
@@ -53,26 +70,16 @@ class Correlated(NoiseModel):
                 break
             if abs(theta) == abs(last[0]) == _LIMIT:
                 break
-        self._rho = math.tanh(theta)
-        self.x = (yield Round(self.stated(), self.rtol, chooses=True)).X[:, 0]
+        return theta
 
-    def _likeliest(self, given: bool) -> Generator[Round, Solution, float]:
+    def _likeliest(self, given: bool) -> Asking[float]:
         """The EM step. It ignores the bounds, under which REML has no meaning."""
         block, m = self.stated(), len(self.b)
-        block = block._replace(model=block.model.unconstrained())
         goal = self.goal if given else Goal("reml", np.array([math.nan]))
-        found = yield Round(block, ROUGH / 100, goal=goal)
-        self.start = None if self.plain.box else found.X
+        found = yield from self.without_bounds(block, ROUGH / 100, goal)
         x, count = found.X[:, 0], min(2 ** (_PROBED // m).bit_length(), _MOST_PROBES)
-        if self.goal.kind != "radius" and not self.plain.constraints:
-            self.x = self.clipped(x)
         residual = self.weights * (self.b - self.fitted(x))
-        # Hadamard's signs cancel the products of near neighbours, which hold most of the scatter.
-        Z = self.plain.rng("correlation").choice([-1.0, 1.0], (m, 1))
-        Z = Z * np.resize(hadamard(count), (m, count))
-        probes = Block(block.model, np.arange(count), Z, None)
-        goal = Goal("multiplier", np.full(count, found.multiplier))
-        fits = self.weights[:, None] * self.images((yield Round(probes, ROUGH, goal=goal)).X)
+        Z, fits = yield from self.probed(block, found.multiplier, count)
         W = self._whitening(self._rho)
         freedom = min(max(float(np.sum(Z * (W @ fits))) / count, 0.0), m - 1.0)
         if not (misfit := norm(W @ residual)):

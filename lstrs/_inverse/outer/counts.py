@@ -7,7 +7,6 @@ Newton's method.
 """
 
 import math
-from collections.abc import Generator
 
 import numpy as np
 from scipy.special import kl_div
@@ -18,8 +17,8 @@ from ..._core.result import Status
 from ..arguments import Block
 from ..baseline import Baseline
 from ..constrained.primal import nearest_point
-from ..goal import Goal
-from .noise import ROUGH, NoiseModel, Round, Rounds, Solution, has_settled
+from ..goal import Task
+from .noise import ROUGH, Asking, NoiseModel, Round, Rounds, has_settled
 
 _CHOICES, _SETTLED = 4, 1.25  # the most rounds that choose μ, and a change that needs no other
 _STEPS = 100
@@ -32,14 +31,14 @@ _LENGTHS = 1.0, 0.9, *(0.5**k for k in range(1, 30))
 class Counts(NoiseModel):
     name, refused, least_level = "poisson", ("radius", "noise_norm"), 1.0
 
-    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
+    def __init__(self, block: Block, background: Vector, task: Task) -> None:
         if block.model.channels > 1:
             raise ValueError("noise='poisson' needs counts, but the problem is complex")
-        if goal.kind == "multiplier" and goal.values[0] == math.inf:
+        if task.goal.kind == "multiplier" and task.goal.values[0] == math.inf:
             raise ValueError(
                 "noise='poisson' needs a finite multiplier; the prior may predict no counts"
             )
-        super().__init__(block, background, goal)
+        super().__init__(block, background, task)
         for name, values in ("b", self.b), ("background", self.background):
             for i in np.flatnonzero(values < 0)[:1]:
                 raise ValueError(
@@ -114,7 +113,7 @@ class Counts(NoiseModel):
             )
         self.x, self._f, self._known = x, f, True
 
-    def _choose(self) -> Generator[Round, Solution, None]:
+    def _choose(self) -> Asking[None]:
         flat, level, before = self.x, self._f, math.inf
         for _ in range(_CHOICES):
             weights = np.maximum(self._f, self._floor) ** -0.5

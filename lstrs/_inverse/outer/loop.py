@@ -55,7 +55,7 @@ def in_rounds(
         if group[0].model.penalties:
             values = None if given is None else given[:, place[0]]
             multipliers = Multipliers(group[0].model, values)
-        models = [kind(one, background[:, one.columns[0]], own.goal) for one in group]
+        models = [kind(one, background[:, one.columns[0]], own) for one in group]
         if around:
             models = [around(models[0], group[0], background[:, group[0].columns[0]])]
         yield OuterLoop(models, own, progress, multipliers).answer()
@@ -270,9 +270,11 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
 
 
 def _solutions(answer: Answer) -> list[Solution]:
-    pairs = zip(_with_baseline(answer), answer.systems, strict=True)
-    mu = float(answer.multiplier[0])
-    return [Solution(X, mu, system.model, system.direct) for X, system in pairs]
+    mu, found, first = float(answer.multiplier[0]), [], 0
+    for X, system in zip(_with_baseline(answer), answer.systems, strict=True):
+        size, first = float(answer.x_norm[first]), first + X.shape[1]
+        found.append(Solution(X, mu, system.model, system.direct, size, answer.spare))
+    return found
 
 
 def _with_baseline(answer: Answer) -> list[Matrix]:

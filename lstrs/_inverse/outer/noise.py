@@ -4,18 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import hadamard
 
 from ..._core.blas import Matrix, Vector, norm
 from ..._core.operators import as_operator
 from ..._core.result import Status
 from ..arguments import Block
-from ..goal import Goal
+from ..goal import Goal, Task
 from ..memo import Memo
 from ..model import LinearModel
+from ..plan import fast_form
+from ..systems.diagonal import StructuredForm
 
 ROUGH = 1e-2
 """The error in x that will do for a round whose weights are still far off."""
@@ -39,10 +42,16 @@ class Solution(NamedTuple):
     multiplier: float
     model: LinearModel  # with the penalty that the multiplier scales
     direct: bool
+    x_norm: float  # ‖L(x − prior)‖ of the first column
+    spare: float  # tr(I − F) over the number of data if a rule has found it, or else NaN
 
 
 Rounds = Generator[Round | None, Solution, None]
 """None asks for the verdict. If that refuses x, the rounds go on."""
+
+T = TypeVar("T")
+Asking: TypeAlias = Generator[Round, Solution, T]
+"""Some rounds, and what they have found."""
 
 
 class NoiseModel(ABC):
@@ -61,8 +70,8 @@ class NoiseModel(ABC):
     catches: tuple[type[BaseException], ...] = ()
     """What ends the loop with the best x so far."""
 
-    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
-        model, self.goal = block.model, goal
+    def __init__(self, block: Block, background: Vector, task: Task) -> None:
+        model, goal, self.goal, self._task = block.model, task.goal, task.goal, task
         if goal.kind in self.refused:
             raise ValueError(
                 f"noise={self.name!r} cannot be combined with {goal.kind}; give a multiplier, or "
@@ -82,7 +91,9 @@ class NoiseModel(ABC):
 
     def _pose(self, block: Block, background: Vector) -> None:
         model, self.block, self.background = block.model, block, background[self.rows]
-        self.plain = replace(model, W=None, extra=None, memo=model.memo.get("unweighted", Memo))
+        bare = model.W is None and model.extra is None
+        memo = model.memo if bare else model.memo.get("unweighted", Memo)
+        self.plain = replace(model, W=None, extra=None, memo=memo)
         self.start = block.start  # the latest solution, from which the next may begin
 
     def move(self, block: Block, background: Vector, x: Vector, image: Vector) -> None:
@@ -138,6 +149,34 @@ class NoiseModel(ABC):
         images = self.plain.fit(X[:n])
         return (images if extra is None else images + extra @ X[n:])[self.rows]
 
+    def without_bounds(self, block: Block, rtol: float, goal: Goal) -> Asking[Solution]:
+        """An aside. Its x is kept, in case the run is cut short, if it can be made feasible."""
+        found = yield Round(block._replace(model=block.model.unconstrained()), rtol, goal=goal)
+        self.start = None if self.plain.box else found.X
+        if self.goal.kind != "radius" and not self.plain.constraints:
+            self.x = self.clipped(found.X[:, 0])
+        return found
+
+    def probed(self, block: Block, mu: float, count: int) -> Asking[tuple[Matrix, Matrix]]:
+        """Random signs as the block's data, and their fits without bounds, times `weights`."""
+        m = len(self.b)
+        # Hadamard's signs cancel the products of near neighbours, which hold most of the scatter.
+        Z = self.plain.rng("correlation").choice([-1.0, 1.0], (m, 1))
+        Z = Z * np.resize(hadamard(count), (m, count))
+        probes = Block(block.model.unconstrained(), np.arange(count), Z, None)
+        found = yield Round(probes, ROUGH, goal=Goal("multiplier", np.full(count, mu)))
+        return Z, self.weights[:, None] * self.images(found.X)
+
+    def form(self) -> StructuredForm | None:
+        """If white noise would be solved in one, but for the bounds. Weights would lose it."""
+        model = self.block.model
+        return None if model.common_weight is None else fast_form(self.plain, self._task)
+
+    def with_data(self, data: Vector) -> Block:
+        """With the user's own weights, where there are no gaps."""
+        model = replace(self.block.model, unweighted=self.plain)
+        return self.block._replace(model=model, B=model.weigh((data - self.background)[:, None]))
+
     def weighted(self, factors: Any, data: Vector) -> Block:
         """With the user's weights times these factors, or a sparse matrix of them."""
         if sp.issparse(factors):
@@ -160,8 +199,8 @@ class White(NoiseModel):
 
     name = "white"
 
-    def __init__(self, block: Block, background: Vector, goal: Goal) -> None:
-        self.goal, self.rtol, self.x = goal, block.model.monitor.rtol, first_point(block)
+    def __init__(self, block: Block, background: Vector, task: Task) -> None:
+        self.goal, self.rtol, self.x = task.goal, block.model.monitor.rtol, first_point(block)
         self._pose(block, background)
 
     def _pose(self, block: Block, background: Vector) -> None:

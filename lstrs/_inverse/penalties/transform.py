@@ -47,12 +47,13 @@ class Transform:
     def _of_weights(self, model: LinearModel) -> Any:
         """The gains of a W that is averaged along its diagonals, as one filter down the columns."""
         self.stationary = model.common_weight is not None
-        if model.W is None or model.weights is not None:
-            return 1.0 if model.weights is None else math.sqrt(np.mean(model.weights**2))
-        gram = model.W.matrix.T @ model.W.matrix
-        diagonals = [gram.diagonal(k) for k in range(min(BAND, gram.shape[0] - 1) + 1)]
-        self.stationary = not model.baseline and all(_is_level(d[BAND:-BAND]) for d in diagonals)
-        waves = [d.mean() * np.cos(k * self._angles[-1]) for k, d in enumerate(diagonals)]
+        if model.W is None:
+            return 1.0
+        lags, level = mean_diagonals(model.W.matrix, model.weights)
+        if model.weights is not None:
+            return math.sqrt(lags[0])
+        self.stationary = level and not model.baseline
+        waves = [mean * np.cos(k * self._angles[-1]) for k, mean in enumerate(lags)]
         return np.sqrt(np.maximum(2 * sum(waves) - waves[0], EPS * waves[0]))
 
     def _recognise(self, model: LinearModel) -> None:
@@ -130,6 +131,17 @@ class Transform:
             eigenvalues = rows.mean(axis=-1, keepdims=True) + waves
         return eigenvalues.ravel()
 
+    def toeplitz(self, lags: Vector) -> Vector:
+        """The diagonal in this basis of a symmetric Toeplitz matrix, along the last axis."""
+        n, angles = self._grid[-1], self._angles[-1]
+        lags, period = lags[:n], 2 * n if self.cosine else n
+        # At the lag j a wave of unit length has the autocorrelation (1 − j/n)·cos jω.
+        tapered = lags * (1 - np.arange(len(lags)) / n)
+        diagonal = 2 * scipy.fft.rfft(tapered, period)[: len(angles)].real - lags[0]
+        if self.cosine:  # and a cosine has sin jω/(n·sin ω) less
+            diagonal[1:] += 2 * scipy.fft.rfft(lags, period)[1:n].imag / (n * np.sin(angles[1:]))
+        return diagonal
+
     @cached_property
     def squares(self) -> Any:
         """|gains|², and zero where that is rounding error."""
@@ -141,6 +153,16 @@ class Transform:
         """(AᵀA + μLᵀL)⁻¹r, nearly."""
         diagonal = self.squares + mu * self.penalty
         return self.synthesise(self.analyse(r) / np.maximum(diagonal, 1e-10 * self.squares.max()))
+
+
+def mean_diagonals(W: Any, weights: Vector | None) -> tuple[Vector, bool]:
+    """Those of WᵀW, and whether a filter is the same everywhere. `weights` are as a model's."""
+    if weights is not None:
+        return np.array([np.mean(weights**2)]), False
+    gram = W.T @ W
+    diagonals = [gram.diagonal(k) for k in range(min(BAND, gram.shape[0] - 1) + 1)]
+    level = all(_is_level(diagonal[BAND:-BAND]) for diagonal in diagonals)
+    return np.array([diagonal.mean() for diagonal in diagonals]), level
 
 
 def _is_level(values: Vector) -> bool:

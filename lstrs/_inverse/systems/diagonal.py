@@ -93,6 +93,22 @@ class DiagonalForm(ABC):
         return np.divide(1.0, diagonal, np.zeros(diagonal.shape), where=where & (diagonal > 0))
 
 
+class StructuredForm(DiagonalForm):
+    """X is orthonormal, and the products with it and with U are fast.
+
+    The coefficients form a grid, whose last axis belongs to the one along which the data follow
+    each other: down the columns of a picture.
+    """
+
+    @abstractmethod
+    def coefficients(self, B: Matrix) -> Any:
+        """UᵀB."""
+
+    @abstractmethod
+    def toeplitz(self, lags: Vector) -> Vector:
+        """The diagonal of UᵀTU along that axis, for the symmetric T with these diagonals."""
+
+
 class SingularValues:
     """The finite σ² over `scale`, which is the largest. `null` directions have no penalty.
 

@@ -23,12 +23,11 @@ from ..arguments import Block
 from ..model import LinearModel
 from ..penalties.transform import Transform
 from .path import Need, Samples, SolutionPath
-from .stepped import Solved, SteppedPath
+from .stepped import ROUGH_OBJECTIVE, Solved, SteppedPath
 from .system import System, Unsuitable
 from .transform import TransformForm, natural_transform
 
 _VECTORS, _FEWEST = 48, 12  # more costs time in each step, and saves few steps
-_ROUGH = 1e-4  # of the objective: a decrease that is still to come, and no rule would notice
 _CAUTION = 0.8  # for a Ritz value that has not yet come down to the least eigenvalue
 _MOST_STEPS = 20_000
 _FALL = 2  # by which μ may fall in one step, while the space cannot yet meet the target
@@ -157,7 +156,8 @@ class GeneralisedKrylov:
             self._model.monitor.check_time()
             if rtol is None and steps >= 2:
                 misfit, size = self.norms(mu)
-                if sum(self._falls[-max(2, steps // 3) :]) <= _ROUGH * (misfit**2 + mu * size**2):
+                fall = sum(self._falls[-max(2, steps // 3) :])
+                if fall <= ROUGH_OBJECTIVE * (misfit**2 + mu * size**2):
                     return
             if not self.extend(mu, 1e-3 if rtol is None else rtol):
                 return

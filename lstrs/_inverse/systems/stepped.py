@@ -13,6 +13,10 @@ from .path import STRIDE, Need, Samples, SolutionPath, distinct
 from .system import System
 
 ALL = slice(None)
+
+ROUGH_OBJECTIVE = 1e-4
+"""A relative decrease that is still to come, and that no rule would notice."""
+
 _NOTHING = 0.02  # degrees of freedom, left to the penalty at the end of the path
 
 

@@ -18,7 +18,7 @@ from ..._core.operators.structured import Kronecker
 from ..goal import Task
 from ..memo import kept
 from ..model import LinearModel, measured, squared, typical
-from .diagonal import DiagonalForm, DiagonalSystem
+from .diagonal import DiagonalForm, DiagonalSystem, StructuredForm
 from .entries import Reduction, dense_penalty, reduced
 
 _CLEAR = 1e-9  # a relative singular value that is surely not zero
@@ -134,7 +134,7 @@ def _cosines_and_sines(top: Matrix, bottom: Matrix) -> tuple[Matrix, Vector, Vec
     return U, c, s, W
 
 
-class KroneckerForm(DiagonalForm):
+class KroneckerForm(StructuredForm):
     """The singular vectors are Kronecker products too, and are never formed."""
 
     def __init__(self, A: Kronecker, weight: float) -> None:
@@ -145,10 +145,23 @@ class KroneckerForm(DiagonalForm):
         self.penalty = np.broadcast_to(1.0, len(self.gains))
 
     def analyse(self, B: Matrix) -> tuple[Matrix, Vector]:
-        beta = self._U.T @ B
+        beta = self.coefficients(B)
         if len(beta) == len(B):
             return beta, np.zeros(B.shape[1])
         return beta, column_norms(B - self._U @ beta)
+
+    def coefficients(self, B: Matrix) -> Matrix:
+        return self._U.T @ B
+
+    def toeplitz(self, lags: Vector) -> Vector:
+        lags = lags[: len(self._U.vertical)]
+        return 2 * lags @ self._autocorrelations[: len(lags)] - lags[0]
+
+    @cached_property
+    def _autocorrelations(self) -> Matrix:
+        """Of the vertical singular vectors, with a row for each lag."""
+        U = self._U.vertical
+        return np.fft.irfft(abs(np.fft.rfft(U, 2 * len(U), axis=0)) ** 2, axis=0)[: len(U)]
 
     def fitted(self, coefficients: Matrix) -> Matrix:
         return self._U @ coefficients

@@ -13,11 +13,11 @@ from ..memo import kept
 from ..model import LinearModel, by_columns
 from ..penalties.factor import BAND
 from ..penalties.transform import Transform
-from .diagonal import DiagonalForm, DiagonalSystem
+from .diagonal import DiagonalSystem, StructuredForm
 from .system import Unsuitable
 
 
-class TransformForm(DiagonalForm):
+class TransformForm(StructuredForm):
     """U and X are both the transform's basis. The gains may be complex."""
 
     def __init__(self, transform: Transform, rows: int) -> None:
@@ -40,6 +40,12 @@ class TransformForm(DiagonalForm):
 
     def adjoint(self, G: Matrix) -> Any:
         return by_columns(lambda g: self._transform.analyse(g).ravel(), G)
+
+    def coefficients(self, B: Matrix) -> Any:
+        return self.adjoint(B)
+
+    def toeplitz(self, lags: Vector) -> Vector:
+        return self._transform.toeplitz(lags)
 
     def synthesise(self, coefficients: Any) -> Matrix:
         return by_columns(self._on_grid(self._transform.synthesise), coefficients)
@@ -72,10 +78,16 @@ def _filters(W: Any) -> bool:
     return bool(abs(rows - columns).max(initial=0) <= BAND)
 
 
+@kept
+def transform_form(model: LinearModel) -> TransformForm | None:
+    """If a transform solves the problem exactly."""
+    transform = natural_transform(model)
+    return TransformForm(transform, model.shape[0]) if transform and transform.exact else None
+
+
 class TransformSystem(DiagonalSystem):
     def __init__(self, model: LinearModel, task: Task) -> None:
         super().__init__(model, task)
-        transform = natural_transform(model)
-        if transform is None or not transform.exact:
+        if (form := transform_form(model)) is None:
             raise Unsuitable
-        self.form = model.memo.get("transform", lambda: TransformForm(transform, model.shape[0]))
+        self.form = form
