@@ -58,7 +58,9 @@ def all_finite(array: Vector) -> bool:
 
 def scatter(n: int) -> Vector:
     """A fixed vector with no pattern for anything to be orthogonal to."""
-    return np.sin(np.arange(1.0, n + 1) ** 2)
+    turns = np.arange(1.0, n + 1) ** 2 / (2 * np.pi)
+    turns -= np.rint(turns)  # sin k², but the sine of a huge angle is slow
+    return np.sin(2 * np.pi * turns)
 
 
 def axpy(a: float, x: Vector, y: Vector) -> None:
