@@ -72,7 +72,9 @@ class Outliers(NoiseModel):
             if (scale := self._scale_of(sizes)) > _SETTLED * self._scale:  # so most data stay
                 self._scale = scale
             kept = (sizes <= _CUT * self._scale) | (self._kept & (count >= _ADDING))
-            if np.array_equal(kept, self._kept):
+            # In a long record some data always lie near the cut, and are not worth another solve.
+            gross = np.any(sizes[self._kept & ~kept] > 2 * _CUT * self._scale)
+            if not gross and np.mean(kept != self._kept) <= _CHANCE:
                 return
             self._kept = kept
 
