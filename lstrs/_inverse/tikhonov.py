@@ -113,8 +113,9 @@ def tikhonov(
 
     ── The errors ──
     uncertainty : bool
-        Also find error bars: see `TikhonovResult`. They are exact after a decomposition, and up
-        to 2500 unknowns. Otherwise they take 128 rough solves, and are right to about 10 %.
+        Also find error bars: see `TikhonovResult`. They are exact after an SVD or a transform, and
+        if A has at most 2500 columns and 3e7 entries, zeros included. Otherwise they take 128 rough
+        solves, and are right to about 10 %.
     draws : int
         Also find so many plausible solutions, each within the bounds and constraints. It implies
         `uncertainty`, and under bounds or constraints the standard errors come from them.
