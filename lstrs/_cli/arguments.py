@@ -71,7 +71,11 @@ def _command(
     add = parser.add_argument_group("input and output").add_argument
     add("-o", "--output", type=_path, metavar="FILE", help=f"{product}: {' '.join(formats)}")
     add("--plot", type=_path, metavar="FILE", help=f"a figure: {' '.join(FIGURES)}")
-    add("--json", action="store_true", help="print the report as JSON")
+    add(
+        "--json",
+        action="store_true",
+        help="print the report as JSON, with the warnings and the files written",
+    )
     add("--decimal", choices=["point", "comma"], help="the decimal mark of text files")
     parser.add_argument("--seed", type=int, default=0, help="of all that is random (default 0)")
     return parser
@@ -144,9 +148,13 @@ def _compare(subparsers: Any) -> None:
     names = ", ".join(problems.SIZES)
     add("problem", nargs="?", choices=list(problems.SIZES), metavar="PROBLEM", help=names)
     add("--radius", type=float, help="the bound on |x| (for a test problem, its own by default)")
-    add("--methods", nargs="+", metavar="NAME", help=f"'all', or some of: {', '.join(METHODS)}")
+    usual = "by default lstrs-subspace, lstrs-arpack, lstrs-tchebyshev, gltr and, for A, lstr"
+    offered = f"'all', or some of: {', '.join(METHODS)}; {usual}"
+    add("--methods", nargs="+", metavar="NAME", help=offered)
     add = parser.add_argument_group("a test problem").add_argument
-    add("--size", type=int, metavar="N", help="the unknowns; for blur and laplacian, the side")
+    sizes = ", ".join(f"{name} {size}" for name, size in problems.SIZES.items())
+    meaning = "the unknowns; for blur, tomography and laplacian, the side"
+    add("--size", type=int, metavar="N", help=f"{meaning} (defaults: {sizes})")
     add("--noise", type=float, metavar="LEVEL", help="relative noise in b (default 0.01)")
     add("--hard", action="store_true", help="the hard case of laplacian or udut")
     add = parser.add_argument_group("your own files").add_argument

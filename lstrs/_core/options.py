@@ -85,7 +85,7 @@ LIMITS = """
 max_products, max_iterations : int, optional
     Budgets. A run that spends one returns its best feasible point, without success.
 time_limit : float, optional
-    The same, in seconds.
+    The same, in seconds. No step begins after it, but the answer is still formed.
 callback : callable, optional
     Called with each `Iteration`. It stops the solver by returning true.
 verbose : int, default 0

@@ -11,6 +11,10 @@ In the metric of M⁻¹ a uniform start would need a square root of M. The run s
 w = u + γHy, with u and y Gaussian. Where Ha = λMa and aᵀMa = 1, its component aᵀw is Gaussian
 with the variance ‖a‖² + γ²λ²‖Ma‖² ≥ 2γ|λ|, whatever M is. So δ = p·√(πγt)/‖w‖ serves.
 docs/hard-case.md has both proofs.
+
+They assume exact arithmetic. In floating point, Lanczos behaves as if on a matrix with tight
+clusters about H's eigenvalues, so ε must stay above rounding level. So must the share of w along
+an eigenvector, which can be as small as cond(M)^(−1/4).
 """
 
 import math

@@ -26,10 +26,11 @@ rtol, atol : float, default 1e-8 and 0
     Success means ‖Aᵀ(Ax − b) + μx‖ ≤ max(rtol·‖Aᵀb‖, atol) for the x returned, or that this
     residual is down to its own rounding error.
 weights : number, vector, matrix or operator, optional
-    W, for the misfit ‖W(Ax − b)‖. A vector stands for a diagonal.
+    W, for the `misfit` ‖W(Ax − b)‖. A vector stands for a diagonal. `products` counts those with
+    A and Aᵀ alone, not with W or S.
 scaling, scaling_inverse : number, vector or matrix, optional
-    A nonsingular S, for the norm ‖Sx‖; or S⁻¹, which may also be an operator. `kkt` then
-    refers to the problem in WAS⁻¹ and Wb.
+    A nonsingular S, for the `x_norm` ‖Sx‖, which is factored once; or S⁻¹, which may also be an
+    operator. `kkt` then refers to the problem in WAS⁻¹ and Wb.
 max_vectors : int, optional
     How many basis vectors to store. A second pass regenerates the rest, unless μ is constant.
 """,
@@ -215,6 +216,9 @@ class LeastSquaresPath:
     `fraction_opt`, `callback` and `verbose`, and its result counts its own products. Give the
     tightest `rtol` here, since the basis is built for it. A must not change between calls, and
     calls must not overlap.
+
+    A pickled or copied path builds again a basis that outgrew `max_vectors`. `copy.deepcopy` also
+    takes a path whose functions cannot be pickled.
 
     Parameters
     ----------

@@ -79,6 +79,8 @@ def read_specfile(source: str | os.PathLike[str] | IO[str], package: str) -> dic
     -------
     dict
         Keyword arguments, as in ``lstr(A, b, radius, **read_specfile("RUNLSTR.SPC", "lstr"))``.
+        They may be `rtol`, `atol`, `max_iterations`, `time_limit`, `max_vectors`, `fraction_opt`
+        and `verbose`; for LSTR and GLTR also `steihaug_toint`, and for GLTR `equality`.
 
     Raises
     ------

@@ -75,7 +75,7 @@ def least_squares(
         ``fun(x, *args, **kwargs)`` gives the m residuals. Where they are not finite, the region
         shrinks.
     x0 : array_like
-        The n starting values.
+        The n starting values, which may lie on a bound.
     jac : callable, {"2-point", "3-point", "cs"} or None
         A function like `fun` that gives the m x n Jacobian as an array, sparse matrix or linear
         operator; or a scheme of differences. None is "2-point": forward ones, which turn central
@@ -90,7 +90,8 @@ def least_squares(
     ftol : float or None
         Stop when the full Gauss-Newton step gains no more than this share of the cost.
     xtol : float or None
-        Stop when that step changes no unknown by more than this share of itself.
+        Stop when that step changes no unknown by more than this share of itself. It must also be
+        small beside the distance over which the Jacobian changes, or the distance travelled.
     gtol : float or None
         Stop when the cosine between the residuals and each column of the Jacobian is this small.
     x_scale : array_like, "jac" or None
@@ -117,7 +118,8 @@ def least_squares(
         The paper's m: 3 by default for "mdtr", where 1 is the plain dog-leg, and 5 for "lctr" and
         "cltr".
     modified : bool
-        Whether the last leg of "mdtr" aims at a shortened Gauss-Newton step.
+        Whether the last leg of "mdtr" aims at a shortened Gauss-Newton step. False gives the
+        paper's basic form.
     settings : LuksanSettings, optional
         Use the paper's constants and absolute tests, in place of ftol, xtol, gtol and x_scale.
     args, kwargs : tuple and dict
@@ -136,9 +138,13 @@ def least_squares(
     -------
     scipy.optimize.OptimizeResult
         SciPy's fields, with `nit`, the number of accepted steps, and the last `method` used.
+        `active_mask` is −1 or 1 for an unknown that equals its lower or upper bound, and
+        `optimality` is the largest entry of the gradient that the bounds let x follow.
         `covariance` and `standard_errors` are those of x, with the noise estimated from the
         residuals, and are computed when first read. An unknown that the data do not determine has
         infinity. Both are None for an operator `jac` of over 100 columns or 1e7 entries.
+        Under a robust loss they differ from those of `curve_fit`, which takes the noise from the
+        cost and not from Huber's estimate.
         `status` is 1 (gtol), 2 (ftol, or the rounding level of the cost) or 3 (xtol) on success;
         otherwise 0 (a limit), −2 (the callback), −3 (no step helps) or −4 (a zero Jacobian).
 

@@ -64,7 +64,8 @@ def trust_region(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` gives the objective. Where it is not finite, the region shrinks.
+        ``fun(x, *args)`` gives the objective. Where it or a derivative is not finite, the region
+        shrinks.
     x0 : array_like
         The n starting values.
     args : tuple
@@ -76,6 +77,8 @@ def trust_region(
         ``hess(x, *args)`` gives the Hessian as an array, a sparse matrix or a linear operator. A
         string takes its products from differences of the gradient, and "2-point" is the default.
         An update such as ``BFGS()`` serves on the way, and differences take over before the end.
+        A product by differences takes one gradient, or two for "3-point". A matrix is made
+        symmetric, unless its asymmetry at x0 is over 1 %, which is an error.
     hessp : callable
         ``hessp(x, v, *args)`` gives the Hessian's product with v.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
@@ -88,7 +91,8 @@ def trust_region(
         distance over which the Hessian changes.
     gtol, tol : float, optional
         Stop also when the norm of the gradient is this small; `gtol` takes precedence. The test is
-        absolute, as in SciPy, and so off by default.
+        absolute, as in SciPy, and so off by default. It takes the part of the gradient that the
+        bounds let x follow.
     maxiter : int, optional
         The limit on accepted steps; 1000 + 200n by default.
     initial_trust_radius, max_trust_radius : float

@@ -65,6 +65,8 @@ def solve_batch(H: ArrayLike, g: ArrayLike, radius: ArrayLike) -> BatchResult:
 
     Every answer is a global minimum, in the hard case too, and each problem may have its own
     units. The work is one eigendecomposition for each, in a few megabytes beside the result.
+    Each row of the residual is checked to 1e-8·‖g‖ or its own rounding. A problem that fails this,
+    as beside a huge entry, goes to `more_sorensen`.
 
     Parameters
     ----------

@@ -164,6 +164,12 @@ class QuadraticPath:
     Each call may override the tolerances, the limits, `callback` and `verbose`, and its result
     counts its own products. Use a path from one thread at a time, and do not change H meanwhile.
 
+    A new product checks the first answer, any for which the basis has doubled in length, and any
+    whose tolerance is near rounding level. The others are checked against those already taken.
+
+    A pickled or copied path builds again a basis that outgrew `max_vectors`. `copy.deepcopy` also
+    takes a path whose functions cannot be pickled.
+
     Parameters
     ----------
     H : array_like, sparse matrix, linear operator or function

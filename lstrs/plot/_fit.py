@@ -55,7 +55,8 @@ def fit(
     yscale : {"linear", "log"}
         Of the data and the fit. "log" leaves out values that are not positive.
     shape : tuple, optional
-        Draws images: the data are of this shape, stacked by columns.
+        Draws images: the data are of this shape, stacked by columns. On the residual's own scale,
+        zero is mid-grey.
     ax : Axes, optional
         The residual takes part of their room. By default those of a new figure.
 

@@ -43,7 +43,8 @@ def images(
     shape : tuple, optional
         That of the stacked images; by default square.
     limits : (float, float), optional
-        The values of black and white; by default the range of all the panels.
+        The values of black and white; by default the range of all the panels. The colour bar has a
+        point at each end that is clipped.
     ax : Axes, optional
         It holds all the panels. By default those of a new figure.
 

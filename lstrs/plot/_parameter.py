@@ -26,6 +26,7 @@ def l_curve(result: Results, *, ax: Axes | None = None) -> Axes:
     """Draw ‖L(x − prior)‖ against the misfit as μ varies, with the corner and the chosen point.
 
     The corner is that of ``rule="l_curve"``, and is marked only if the solver has found one.
+    Dots mark the samples of a coarse curve. Columns solved with ``joint=True`` share one curve.
 
     Parameters
     ----------

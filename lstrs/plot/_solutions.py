@@ -35,7 +35,8 @@ def solution(
 ) -> Axes:
     """Draw solutions over the true one, with their error bands.
 
-    A complex solution has a curve for each part.
+    A complex solution has a curve for each part. Of more than ten lines, the legend lists an even
+    sample.
 
     Parameters
     ----------

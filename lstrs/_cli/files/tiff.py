@@ -1,4 +1,8 @@
-"""TIFF: tifffile finds the samples, and the tags say what they mean."""
+"""TIFF: tifffile finds the samples, and the tags say what they mean.
+
+The samples may lie in strips, tiles or separate planes, in either byte order. Grey may have black
+or white at zero.
+"""
 
 import math
 import warnings

@@ -1,4 +1,9 @@
-"""Products with a Dask matrix, and its QR. They run where its blocks are, which never travel."""
+"""Products with a Dask matrix, and its QR. They run where its blocks are, which never travel.
+
+Products follow one another, so their latency L cannot be hidden. For a matrix of S bytes on w
+machines, each with the memory bandwidth B, one takes about L + S/(wB), against S/B on one machine.
+A cluster thus pays only where S is well above L·B, and a second pass pays each L again.
+"""
 
 from collections.abc import Callable
 from importlib import import_module

@@ -97,7 +97,10 @@ def _by_rows(matrix: Any, workers: int) -> Product:
 
 
 def _ragged_transpose(matrix: Any) -> Product | None:
-    """u ↦ Aᵀu in one loop over all entries, if short rows of changing length make that faster."""
+    """u ↦ Aᵀu in one loop over all entries, if short rows of changing length make that faster.
+
+    It stores one more index for each entry.
+    """
     if matrix.shape[0] < _ROWS_LEARNT:
         return None
     changes = np.count_nonzero(np.diff(matrix.indptr, 2))

@@ -1,7 +1,7 @@
 """Both products of a Golub-Kahan step in one compiled pass over a sparse matrix.
 
 Entry i of Av − αu needs only row i, so that row adds its share to the transposed product while it
-is still in cache.
+is still in cache. Each worker sums its own rows, so their number changes the rounding.
 """
 
 from collections.abc import Callable

@@ -88,6 +88,8 @@ class SymmetryWatch:
     product, charged by `spend`, tells the two apart. `product` returns Hv and the
     precision in which that came.
 
+    It misses asymmetry that those few vectors do not reach, or that is below the rounding of ‖H‖.
+
     `noise` estimates the error of a product, as a share of ‖H‖, where that is above rounding.
     """
 

@@ -66,16 +66,17 @@ def total_variation(
         That of the image or volume which x holds, stacked by columns (``order="F"``). By default
         x is a signal.
     noise_norm : float, optional
-        Find the least TV(x) with ‖W(Ax − b)‖ ≤ noise_norm. Zero asks for an exact fit.
+        Find the least TV(x) with ‖W(Ax − b)‖ ≤ noise_norm. Zero asks for an exact fit. For m data
+        with the standard deviation σ it is σ√m, or √m with the weights 1/σ.
     multiplier : float, optional
-        μ itself, above zero.
+        μ itself, above zero. That of an earlier result repeats it.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Demand lower ≤ x ≤ upper. Each is a number or a vector, and may be infinite.
     weights : number, vector, matrix or linear operator, optional
         W or its diagonal, usually 1/(standard deviation). A weight of zero drops the datum.
     real : bool, optional
         Whether x must be real, as it must within bounds. By default it is complex only where A
-        is real and b is not.
+        is real and b is not. The variation of a complex x sums the moduli of its gradient.
     rtol : float, default 1e-3
         Given a noise norm, success proves that neither TV(x) nor the misfit is too large by more
         than this share. Given μ, it proves that the objective is within
