@@ -139,8 +139,8 @@ def precision(value: Any) -> float:
 def refuse_complex(dtype: Any, name: str) -> None:
     if np.dtype(dtype).kind == "c":
         raise TypeError(
-            f"{name} is complex, but must be real here; only tikhonov, lstr, lsrt and l2rt solve "
-            "complex problems"
+            f"{name} is complex, but must be real here; tikhonov, total_variation, interval, lstr, "
+            "lsrt and l2rt take a complex A and b"
         )
 
 

@@ -17,18 +17,19 @@ class Baseline:
     """Of the weighted columns, which times `root` give the orthonormal Q. Their units are free.
 
     `free` are fits that x gives at no penalty. What they imitate of the baseline is left to x,
-    or K would be singular. `loose` marks the coefficients that the data do not fix.
+    or K would be singular; but not if x is `bounded`, and so may be unable to take it.
+    `loose` marks the coefficients that the data do not fix.
     """
 
-    def __init__(self, columns: Matrix, free: Matrix | None = None) -> None:
+    def __init__(self, columns: Matrix, free: Matrix | None = None, bounded: bool = False) -> None:
         Q, root, whole = _orthonormal(columns)
-        kept = np.eye(Q.shape[1])
+        kept, self.imitated = np.eye(Q.shape[1]), False
         if free is not None and free.size and Q.size:
             others = _orthonormal(free)[0]
             _, sines, Vt = svd(Q - others @ (others.T @ Q))
-            kept = kept if sines.min() > _IMITATED else Vt[sines > _IMITATED].T
+            self.imitated = bool(sines.min() <= _IMITATED)
+            kept = Vt[sines > _IMITATED].T if self.imitated and not bounded else kept
         self.Q, self.root, self.rank = Q @ kept, root @ kept, kept.shape[1]
-        self.imitated = self.rank < Q.shape[1]
         lost = column_norms(root.T - kept @ self.root.T)
         self.loose = ~whole | (lost > EPS**0.5 * column_norms(root.T))
 

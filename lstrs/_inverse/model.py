@@ -114,8 +114,9 @@ class LinearModel:
 
         def find() -> Baseline:
             lines = trends(self.bare)
-            free = None if self.box or not lines.size else self.bare.fit(lines)
-            return Baseline(self.weigh(extra), free)
+            fixed = self.constraints and self.constraints.equal.any()  # as a total fixes the level
+            free = None if fixed or not lines.size else self.bare.fit(lines)
+            return Baseline(self.weigh(extra), free, bounded=bool(self.box))
 
         try:
             return self.memo.get("baseline", find)

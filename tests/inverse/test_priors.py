@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.linalg import inv, norm, slogdet
 from scipy.interpolate import make_smoothing_spline
 from scipy.linalg import null_space
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import LinearConstraint, minimize, nnls
 from tikhonov_oracle import Opaque, error, exact, measure, slit, whitening
 
@@ -322,3 +323,14 @@ def test_what_is_refused_is_named(options, message):
 def test_constraints_on_too_many_unknowns_are_refused():
     with pytest.raises(ValueError, match="up to 2000"):
         lstrs.tikhonov(sp.eye_array(2001), np.ones(2001), constraints=LinearConstraint(D(2001), 0))
+
+
+@pytest.mark.parametrize("options", [{"noise": "poisson"}, {"nonnegative": True}])
+@pytest.mark.parametrize("seed", range(6))
+def test_an_offset_that_a_bounded_x_can_imitate_is_named_and_does_not_run_away(seed, options):
+    A, t = gaussian_filter1d(np.eye(150), 2, axis=0), np.linspace(0, 1, 150)
+    rate = 3 + A @ (25 * np.exp(-(((t - 0.4) / 0.06) ** 2)))
+    b = np.random.default_rng(seed).poisson(rate)
+    result = lstrs.tikhonov(A, b, L=D(150, 2), baseline=np.ones(150), **options)
+    assert result.success and any("one of many" in text for text in result.warnings)
+    assert abs(result.baseline[0]) < 10 and error(A @ result.x + result.baseline, rate) < 0.2

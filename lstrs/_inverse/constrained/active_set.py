@@ -153,10 +153,11 @@ def _cold_start(K: Matrix, rhs: Vector, box: Box) -> Vector | None:
 def _descend(K: Matrix, rhs: Vector, box: Box, x: Vector, free: Mask, monitor: Monitor) -> Vector:
     """From x to the minimiser of some face within `free`, never uphill."""
     lower, upper = box
+    tiny = 4 * EPS * math.sqrt(len(x))  # a step along a singular value below it would be rounding
     while free.any():  # each pass fixes another unknown
         monitor.check_time()
         residual, step = rhs - K @ x, np.zeros(len(x))
-        step[free] = scipy.linalg.lstsq(K[:, free], residual, EPS, False, False, False, "gelsy")[0]
+        step[free] = scipy.linalg.lstsq(K[:, free], residual, tiny, False, False, False, "gelsy")[0]
         target = np.clip(x + step, lower, upper)
         if not (blocked := target != x + step).any():
             return target

@@ -57,7 +57,7 @@ _TEXTS = {
     "faint": "some weights are so small that {kind} mistakes their data for a good fit; give "
     "those a weight of zero",
     "ambiguous": "A and L share a null vector, or a baseline can take the place of one of L, so x "
-    "is only one of many solutions",
+    "may be only one of many solutions",
     "method": "method={method!r} could not serve these bounds, so the other method did",
 }
 
