@@ -55,6 +55,10 @@ def picture(side: int, rng: Random) -> tuple[Any, Array, Any]:
     )
 
 
+def picture_without_L(side: int, rng: Random) -> tuple[Any, Array, None]:
+    return *picture(side, rng)[:2], None
+
+
 def series(n: int, rng: Random) -> tuple[Any, Array, Any]:
     t = np.arange(n)
     return sp.eye_array(n), 12 + 9 * np.sin(t / 90) * np.cos(t / 700), lstrs.difference_matrix(n, 2)
@@ -123,6 +127,7 @@ def main() -> None:
     print(f"\n| noise | problem | n | {' | '.join(heads)} |\n" + "|---" * 7 + "|")
     cost(series, [10**6] if large else [10**4, 10**5], NOISES)
     cost(picture, [512] if large else [64, 128], NOISES)
+    cost(picture_without_L, [512] if large else [64, 128], NOISES)
 
 
 if __name__ == "__main__":
