@@ -2,7 +2,7 @@
 
 The tests hold the present code to the description of each release, which lies in the folder of its
 number. To write one, use the oldest supported NumPy and SciPy, whose pickles the later ones can
-read. Release 1.0.0 is commit 7f61317, and 1.1.0 is 6e7909c:
+read. Release 1.0.0 is commit 7f61317, and 1.1.0 is 6e7909c. For instance:
 
     mkdir release && git archive 6e7909c | tar -x -C release
     PYTHONPATH=release python tests/release/record.py
@@ -23,6 +23,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
+from scipy.optimize import LinearConstraint
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import lstrs
@@ -49,6 +50,10 @@ COMMANDS_SINCE_1_1 = [
     "tikhonov A.npy b.npy --uncertainty --output out.mat",
     "tikhonov A.npy columns.npy --columns --uncertainty --output out.mat",
     "deblur image.npy --sigma 1 --multiplier 0.1 --tv --output out.mat",
+]
+COMMANDS_SINCE_1_2 = [
+    "tikhonov A.npy b.npy --noise correlated --output out.mat",
+    "tikhonov identity b.npy --noise outliers --output out.mat",
 ]
 
 
@@ -230,6 +235,27 @@ def objects_since_1_1():
     yield "tomography", regtools.tomography(4)
 
 
+def objects_since_1_2():
+    A, b, x = regtools.phillips(16)
+    b, L, ones = regtools.add_noise(b, 0.01), lstrs.difference_matrix(16, 2), np.ones(16)
+    cases = {
+        "counts": (np.round(10 * abs(b)), {"noise": "poisson", "background": 0.5}),
+        "drift": (b, {"noise": "correlated", "uncertainty": True}),
+        "outliers": (b + 9 * np.eye(16)[5], {"noise": "outliers", "multiplier": 1.0}),
+        "a baseline": (b + 1, {"baseline": ones, "uncertainty": True}),
+        "penalties": (b, {"penalties": [L, np.eye(16)]}),
+        "constraints and draws": (b, {"constraints": LinearConstraint(ones, 1, 1), "draws": 3}),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        for name, (data, options) in cases.items():
+            yield f"tikhonov with {name}", lstrs.tikhonov(A, data, **options)
+        fit = lstrs.nonlinear_tikhonov(lambda v: A @ np.exp(v), b, 0 * x, multiplier=0.1)
+    yield "nonlinear_tikhonov", fit
+    yield "solve_batch", lstrs.solve_batch(np.array([A, -A]), np.array([b, b]), 1.0)
+    yield "kronecker", lstrs.kronecker(A[:3, :2], A[:2, :4])
+    yield "difference_matrix on points", lstrs.difference_matrix(4, points=[0, 1, 3, 4])
+
+
 def seeded():
     yield "add_noise", regtools.add_noise(np.ones(4), 0.1, seed=3)
     yield "laplacian", regtools.laplacian(2, seed=3)
@@ -268,6 +294,9 @@ def write(release):
     if release != "1.0":
         commands = COMMANDS + COMMANDS_SINCE_1_1
         made.update(objects_since_1_1())
+    if release not in ("1.0", "1.1"):
+        commands = commands + COMMANDS_SINCE_1_2
+        made.update(objects_since_1_2())
     (folder := HERE / release).mkdir(exist_ok=True)
     write_json(folder / "interface.json", interface())
     write_json(folder / "flags.json", flags())
