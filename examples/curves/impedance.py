@@ -32,6 +32,10 @@ for name, value, error in zip(
     ("Ω, truly 5", "µH, truly 2"), result.baseline, result.baseline_errors, strict=True
 ):
     print(f"{value:.3f} ± {error:.3f} {name}")
+areas = result.draws[decades < -2.7].sum(axis=0)
+print(
+    f"fast peak: {areas.mean():.2f} ± {areas.std():.2f} Ω, truly {truth[decades < -2.7].sum():.2f}"
+)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
 lstrs.plot.fit(result, A, impedance, t=omega, ax=left).set_ylabel("Z (Ω)")

@@ -1,6 +1,7 @@
 """The command that regularises Ax = b, and so smooths a series if A is the identity."""
 
 import math
+import re
 import warnings
 from argparse import Namespace
 from functools import partial
@@ -62,17 +63,22 @@ def _is_identity(source: str) -> bool:
 
 
 def _system(args: Namespace, smoothing: bool) -> tuple[Any, Matrix]:
-    read = partial(
-        read_columns if args.columns or args.joint else read_vector,
-        decimal=args.decimal,
-        real=False,
-        special=NAN if args.weights else None,
-    )
     if smoothing:
-        b = read(args.b, "b", None)
+        b = _data(args, None)
         return sp.eye_array(len(b), format="csr"), b
     A = read_matrix(args.A, "A", args.decimal, real=False)
-    return A, read(args.b, "b", A.shape[0])
+    return A, _data(args, A.shape[0])
+
+
+def _data(args: Namespace, length: int | None) -> Matrix:
+    read = read_columns if args.columns or args.joint else read_vector
+    special = NAN if args.weights else None
+    try:
+        return read(args.b, "b", length, args.decimal, real=False, special=special)
+    except ValueError as error:
+        if not re.search(r"a value is missing|(?i:'[+-]?nan') is not", str(error)):
+            raise
+        raise ValueError(f"{error}. For a gap, write nan and give it 0 in --weights") from None
 
 
 def _options(args: Namespace, m: int, n: int) -> dict[str, Any]:

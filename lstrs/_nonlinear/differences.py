@@ -27,6 +27,7 @@ _ASKEW = 1e-4  # the error of forward differences that calls for a closer look
 _FINER = 100.0  # by which a measured scale must be finer to replace the present one
 _STRAIGHT = 0.05  # a step, over twice the scale, at which the quotients' gap is linear in it
 _CRUDE = 1e-3  # the most error that is assumed, lest a fit in single precision seem singular
+_CLEAR = 30.0  # a change in f, over its rounding, that a long computation does not explain
 _LOOKS = 3  # at the scale of one unknown; at a kink, none succeeds
 
 
@@ -65,6 +66,7 @@ class Differences:
         self.reach = np.zeros(shape[1])  # the largest that each unknown has been
         self._scales, self._looks = np.full(shape[1], np.inf), np.zeros(shape[1], int)
         self.unmoved = np.zeros(shape[1], bool)  # f ignored their last step, before any lengthening
+        self.lost = np.zeros(shape[1], bool)  # no step changed f by much more than its rounding
         self._rounding = np.zeros(shape[1])  # of the latest columns, relative to their norms
         self._checked = step is not None  # the user's own steps are left as they are
 
@@ -113,6 +115,7 @@ class Differences:
         noise = self.precision * layout.term_sizes(f, norms * np.minimum(size, self._scales))
         doubtful = (norms * h <= noise * self.precision**-0.35) | (size <= 1e-4 * self.reach)
         self._rounding = noise / (norms * h)
+        self.lost = norms * h <= _CLEAR * noise
         if doubtful.any():
             values = self._lengthen_steps(x, f, h, doubtful, values, noise)
         return layout.matrix(values)
@@ -167,6 +170,7 @@ class Differences:
             h = np.minimum(np.where(unseen, leap, h * _STEP_GROWTH), top)
             upper = self._estimate(x, f, h, active)[0]
             norms = column_norms(layout.matrix(upper))
+            self.lost &= ~active | (norms * h <= _CLEAR * noise)
             error = column_norms(layout.matrix(upper - lower)) / norms
             # At the longest step, any change in f is better than none.
             last = active & (h >= top) & (error == 1) & (not self._refined)

@@ -186,3 +186,11 @@ def test_advice_is_in_the_words_of_the_shell(run, capsys):
 
 def test_the_help_says_what_weights_are(capsys):
     assert main(["tikhonov", "--help"]) == 0 and "1/sigma" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("cell", ["", "NaN"])
+def test_a_missing_reading_is_refused_with_the_way_to_give_a_gap(run, cell):
+    Path("data.csv").write_text(f"t,y\n0,1\n1,2\n2,{cell}\n3,4\n")
+    assert "line 4" in (message := run(TABLE, code=2)) and "0 in --weights" in message
+    Path("data.csv").write_text("t,y,w\n0,1,1\n1,2,1\n2,nan,0\n3,4,1\n")
+    assert run(f"{TABLE} --weights data.csv:w --multiplier 1")["misfit"] < 1e-8

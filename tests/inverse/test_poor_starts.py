@@ -134,3 +134,38 @@ def test_a_faint_matrix_is_out_of_range_before_anything_overflows():
     A = np.c_[1e-170 * Plume().chords, np.ones(80)]
     result = lstrs.tikhonov(A, np.arange(80.0), L=L, method="svd")
     assert result.status is Status.OUT_OF_RANGE
+
+
+class Gel:
+    """A profile that diffuses, seen at three later times. The free unknown is ln(D/unit)."""
+
+    def __init__(self, unit):
+        self.waves = np.cos(np.outer(np.arange(N) + 0.5, np.arange(N)) * np.pi / N)
+        self.unit, self.x = (
+            unit,
+            np.append(5 + 40 * np.exp(-(((T - 0.4) / 0.15) ** 2)), -np.log(unit)),
+        )
+        self.b = self.forward(self.x) + 0.3 * np.random.default_rng(1).standard_normal(3 * N)
+
+    def forward(self, x):
+        rates = self.unit * np.exp(x[-1]) * np.arange(N) ** 2
+        modes = np.linalg.solve(self.waves, x[:-1])
+        return np.concatenate([self.waves @ (np.exp(-rates * t) * modes) for t in (0.03, 0.1, 0.4)])
+
+    def fit(self, factor):
+        start = np.append(np.full(N, self.b.mean()), self.x[-1] + np.log(factor))
+        return start, nonlinear_tikhonov(self.forward, self.b, start, L=L)
+
+
+@pytest.mark.parametrize("unit", [1e10, 5, 1e-3])
+@pytest.mark.parametrize("factor", [1e-4, 1e-2, 100])
+def test_a_parameter_that_a_flat_start_hides_is_found_in_any_unit(unit, factor):
+    gel = Gel(unit)
+    result = gel.fit(factor)[1]
+    assert_is_the_minimiser(result, gel.forward, gel.b, gel.x)
+    assert abs(result.x[-1] - gel.x[-1]) < 0.1 and not result.warnings
+
+
+def test_a_parameter_that_never_has_an_effect_keeps_its_start_and_is_named():
+    start, result = Gel(1e10).fit(1e5)
+    assert result.x[-1] == start[-1] and f"does not depend on x[{N}]" in result.warnings[0]

@@ -23,7 +23,7 @@ from ..._core.blas import Matrix, norm
 from ..arguments import Block
 from ..goal import Goal
 from .noise import ROUGH, Asking, NoiseModel, Round, Rounds
-from .whittle import Spectrum
+from .whittle import Periodogram
 
 # The search is in θ = artanh ρ, whose standard error hardly depends on ρ.
 _LIMIT = math.atanh(0.999)
@@ -45,7 +45,7 @@ class Correlated(NoiseModel):
             theta = 0.0
         elif self.plain.kernel and (form := self.form()):
             data = self.with_data(self.b).unexplained()[:, 0]
-            theta, self._settled = Spectrum(form, data).likeliest(_FIRST, _LIMIT), True
+            theta, self._settled = Periodogram(form, data).likeliest(_FIRST, _LIMIT), True
         else:
             theta = yield from self._search(self.goal.kind == "multiplier")
         self._rho = math.tanh(theta)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._core import checks
 from ..._core.blas import Vector, norm
@@ -107,7 +108,9 @@ class Forward:
         self.njev += 1
         if self._differences:
             with np.errstate(all="ignore"):
-                return self._differences(x, f)
+                J, lost = self._differences(x, f), self._differences.lost
+            # A column of rounding errors would send a free parameter anywhere.
+            return J @ sp.diags_array(1.0 * ~lost) if lost.any() else J
         assert callable(self._jac)
         J = self._jac(x.copy())
         if self._channels > 1:

@@ -47,7 +47,7 @@ class Linearised(LocalModel):
         self.rtol = noise.rtol = view.rtol / 10  # so that a step is no error of the solve
         self._view, self._settling, self._search = view, Settling(self.goal), StepSearch(self)
         self._exact = False  # whether the latest solve was direct
-        self._flat = False  # whether the Jacobian is zero at the solution
+        self._blind: list[str] = []  # warnings of what the Jacobian does not see at the solution
         self._far = True  # until a step has gone all the way to its goal
         self._near = False  # whether the latest step was short
         self._misfits: list[float] = []
@@ -74,7 +74,9 @@ class Linearised(LocalModel):
                     self.linearise()
                     continue
                 self._require_true_jacobian()
-                self._flat = not self.block.model.bare.gain
+                if self._settling.reopens():
+                    continue
+                self._blind = self._blindness()
                 self._record(step.mu)
                 yield None
             rough, last = min(_FORCING * size, rough), size
@@ -139,11 +141,17 @@ class Linearised(LocalModel):
     def _to(self, found: Solution, limited: bool) -> LinearStep:
         self._exact, self.penalised = found.direct, found.model
         y = found.X[:, 0].copy()
-        if limited and not found.model.constraints:
-            # A free parameter that has no effect yet would go to its prior, and lose its start.
-            idle = np.flatnonzero(~np.any(column_sizes(found.model), axis=0))
-            y[idle] = self.x[idle]
+        idle = self._idle()  # they would go to their prior, and lose their start
+        y[idle] = self.x[idle]
         return self.towards(y, found.multiplier, limited)
+
+    def _idle(self) -> Any:
+        """The free parameters that have no effect at x."""
+        model = self.penalised
+        idle = ~np.any(column_sizes(model), axis=0)
+        if model.constraints:
+            idle &= ~model.constraints.touched(~model.constraints.single)
+        return np.flatnonzero(idle)
 
     # The end
 
@@ -161,6 +169,15 @@ class Linearised(LocalModel):
         size = self.x_norm(self.x)
         reached = size if goal.kind == "radius" else self.misfit(self.image)
         return bool(abs(reached - goal.values[0]) <= rtol * goal.values[0] + self.blur())
+
+    def _blindness(self) -> list[str]:
+        if not self.block.model.bare.gain:
+            return [_FLAT]
+        return [
+            f"forward does not depend on x[{j}] here, and L does not hold it, so the data had no "
+            "say in it; start from another x0"
+            for j in self._idle()[:1]
+        ]
 
     def _record(self, mu: float) -> None:
         size = self.x_norm(self.x)
@@ -185,7 +202,7 @@ class Linearised(LocalModel):
     # For the loop
 
     def doubts(self) -> list[str]:
-        return [*self.noise.doubts(), *self._settling.doubts(), *[_FLAT] * self._flat]
+        return [*self.noise.doubts(), *self._settling.doubts(), *self._blind]
 
     def ending(self, status: Status) -> Status:
         """Far from a solution, a failure of the arithmetic is the fault of the point reached."""

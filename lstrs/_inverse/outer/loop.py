@@ -230,7 +230,7 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
         (misfit, self._pearson), chosen = np.array(list(misfits)).T, self._chosen
         kkt = np.concatenate([f.kkt for f in figures])
         if status.success and chosen:
-            texts = [*chosen.warnings.get(0, []), *(t for noise in models for t in noise.doubts())]
+            texts = [*(t for noise in models for t in noise.doubts()), *chosen.warnings.get(0, [])]
             texts += self._multipliers.doubts if self._multipliers else []
             status = chosen.statuses[0]
         else:

@@ -35,7 +35,7 @@ _MANY = 0.25  # the share of outliers from which the median says little of the n
 Solve = Callable[[Block], Asking[Solution]]
 
 
-class Trial(NamedTuple):
+class Attempt(NamedTuple):
     """A fit in the search.
 
     `spare` is tr(I − F)/m, the share of an error that stays in its residual; 1 if it is unknown.
@@ -82,11 +82,11 @@ class Outliers(NoiseModel):
         """Returns whether a rule should choose μ again, for the outliers that were found."""
         for _ in range(_SEARCHES):
             before = self._kept
-            trial = yield from (self._replaced(solve, form) if form else self._left_out(solve))
-            if trial.spare < _THROUGH or self._judge(trial):
+            attempt = yield from (self._replaced(solve, form) if form else self._left_out(solve))
+            if attempt.spare < _THROUGH or self._judge(attempt):
                 break
         # Replaced data serve a rule as well as gaps do, unless the fit passes through them.
-        return trial.spare < _THROUGH if form else not np.array_equal(before, self._kept)
+        return attempt.spare < _THROUGH if form else not np.array_equal(before, self._kept)
 
     def _chosen(self, block: Block) -> Asking[Solution]:
         found = yield Round(block, _RTOL, chooses=True)
@@ -96,7 +96,7 @@ class Outliers(NoiseModel):
     def _without_bounds(self, block: Block) -> Asking[Solution]:
         return self.without_bounds(block, _RTOL, self.goal)
 
-    def _left_out(self, solve: Solve) -> Asking[Trial]:
+    def _left_out(self, solve: Solve) -> Asking[Attempt]:
         block = self.stated()
         found = yield from solve(block)
         residual = self.b - self.fitted(found.X[:, 0])
@@ -107,9 +107,9 @@ class Outliers(NoiseModel):
             self._spare = 1 - dot(signs[:, 0], fit[:, 0]) / len(fit)
         spare = float(np.fmin(self._spare, 1.0))
         restored = np.where(self._kept, residual, spare * residual)
-        return Trial(found, restored, residual * self._kept, spare)
+        return Attempt(found, restored, residual * self._kept, spare)
 
-    def _replaced(self, solve: Solve, form: StructuredForm) -> Asking[Trial]:
+    def _replaced(self, solve: Solve, form: StructuredForm) -> Asking[Attempt]:
         """Weights would lose the form, so each outlier is moved towards the fit instead."""
         data = np.where(self._kept, self.b, self._replacements)
         found = yield from solve(self.with_data(data))
@@ -120,18 +120,18 @@ class Outliers(NoiseModel):
         # Richardson's step, over the largest eigenvalue of I − F. A convolution leaves none out.
         largest = 1 - filters.min() if self.plain.kernel else 1.0
         self._replacements = data - unexplained / (largest or 1.0)
-        return Trial(found, unexplained + spare * (self.b - data), unexplained, spare)
+        return Attempt(found, unexplained + spare * (self.b - data), unexplained, spare)
 
-    def _judge(self, trial: Trial) -> bool:
+    def _judge(self, attempt: Attempt) -> bool:
         """Choose the data to keep, and say whether the search has ended."""
         # Errors of one sign shift the whole fit, so residuals are measured from their median.
-        parts = (self.weights * trial.residual).reshape(-1, self.plain.channels)
+        parts = (self.weights * attempt.residual).reshape(-1, self.plain.channels)
         middle = len(parts) // 2
         sizes = _moduli(parts - np.partition(parts, middle, axis=0)[middle])
-        scale = max(self._scale_of(sizes[trial.residual != 0]), self._roughness(trial))
+        scale = max(self._scale_of(sizes[attempt.residual != 0]), self._roughness(attempt))
         # The neighbours of an error get the part of it that does not stay in its own residual.
-        spread = 2 * (1 - trial.spare) / trial.spare or _SPREAD[1]
-        worst = np.clip(spread, *_SPREAD) * self._sizes(trial.unexplained).max()
+        spread = 2 * (1 - attempt.spare) / attempt.spare or _SPREAD[1]
+        worst = np.clip(spread, *_SPREAD) * self._sizes(attempt.unexplained).max()
         kept = sizes <= max(_CUT * scale, worst)
         now, before = (np.sum(~mask) + _CHANCE * len(mask) + 1 for mask in (kept, self._kept))
         settled = has_settled(scale, self._scale, _SETTLED) and has_settled(now, before, _SETTLED)
@@ -142,16 +142,16 @@ class Outliers(NoiseModel):
         """Data that a bound fits exactly say nothing of it."""
         return max(typical(sizes) / _MEDIANS[self.plain.channels - 1], self._least)
 
-    def _roughness(self, trial: Trial) -> float:
+    def _roughness(self, attempt: Attempt) -> float:
         """The residual that a datum may have because its neighbours cannot predict it.
 
         For REML the variance of the noise includes μ‖Lx‖²/m. The median misses that part where the
         fit rests on few data, so it is weighted by tr F/m.
         """
-        mu, spare = trial.found.multiplier, trial.spare
+        mu, spare = attempt.found.multiplier, attempt.spare
         if mu == math.inf:
             return 0.0
-        return (1 - spare) * math.sqrt(spare * mu / len(self.b)) * trial.found.x_norm
+        return (1 - spare) * math.sqrt(spare * mu / len(self.b)) * attempt.found.x_norm
 
     def _sizes(self, residual: Vector) -> Vector:
         return _moduli((self.weights * residual).reshape(-1, self.plain.channels))

@@ -20,7 +20,7 @@ class Settling:
     def __init__(self, goal: Goal) -> None:
         self._goal, self.mu, self.done = goal, math.nan, False
         self._count, self._share, self._change = 0, 1.0, 0.0
-        self._restarts = _RESTARTS
+        self._restarts, self._reopened = _RESTARTS, False
 
     def take(self, chosen: float, step: float) -> float:
         """The μ to go on with. `step` is the relative length of the step before."""
@@ -37,8 +37,19 @@ class Settling:
         self.done = settled or self._count >= _CHOICES
         return self.mu
 
+    def reopens(self) -> bool:
+        """Whether the rule gets a second try, now that x has converged for a μ that it disowns."""
+        if self._reopened or self._agrees:
+            return False
+        self._count, self._share, self._reopened, self.done = 0, 1.0, True, False
+        return True
+
+    @property
+    def _agrees(self) -> bool:
+        return abs(self._change) < (_APART if self._count < _CHOICES else _SETTLED)
+
     def doubts(self) -> list[str]:
-        if abs(self._change) < (_APART if self._count < _CHOICES else _SETTLED):
+        if self._agrees:
             return []
         return [
             f"the rule has not settled: it moved the multiplier by a factor of "

@@ -19,7 +19,7 @@ _SLOPE = 0.1  # of −2 ln(likelihood), which is 2 or more at one standard error
 _MOST_TRIALS = 100
 
 
-class Spectrum:
+class Periodogram:
     """Its likelihood is a function of θ and of t = ln μ, with μ over the largest c²/s²."""
 
     def __init__(self, form: StructuredForm, data: Vector) -> None:

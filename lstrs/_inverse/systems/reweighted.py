@@ -108,7 +108,7 @@ class ReweightedSystem(System):
         return coefficients.view(float)
 
 
-class Iteration:
+class WeightedRun:
     """For one right-hand side. Each solve begins at the last y, whose residual is r."""
 
     def __init__(self, system: ReweightedSystem, data: Vector, y: Vector | None = None) -> None:
@@ -188,7 +188,7 @@ class ReweightedPath(SteppedPath):
         if block.start is not None and not system.task.goal.is_rule:
             start = block.start if block.prior is None else block.start - block.prior
             guess = system.y(start[:, 0])
-        self._run = Iteration(system, B[:, 0], guess)
+        self._run = WeightedRun(system, B[:, 0], guess)
 
     def solve(self, mu: float, columns: Any, rtol: float | None) -> Solved:
         self.model.monitor.check_limits()
@@ -211,13 +211,13 @@ class ReweightedPath(SteppedPath):
         return dot(signs, run.r), norm(signs - run.r) ** 2, null, 0
 
     @cached_property
-    def _probe(self) -> tuple[Vector, Iteration]:
+    def _probe(self) -> tuple[Vector, WeightedRun]:
         """As `TraceProbe`."""
         signs = self.model.rng("probes").choice([-1.0, 1.0], self.rows)
-        return signs, Iteration(self.system, signs)
+        return signs, WeightedRun(self.system, signs)
 
     def tangent(self, mu: float, point: Solved) -> Matrix:
-        run = Iteration(self.system, point.R[:, 0])
+        run = WeightedRun(self.system, point.R[:, 0])
         run.solve(mu, _TANGENT)
         return run.x
 
