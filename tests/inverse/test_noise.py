@@ -172,9 +172,14 @@ def test_a_bound_does_not_lead_the_rule_to_fit_the_spikes():
     assert result.outliers[bad].all() and error(result.x, x) < 0.08
 
 
-def test_a_fit_through_every_datum_says_that_it_can_show_no_outlier():
+def test_outliers_are_found_although_the_given_multiplier_would_fit_them():
     b = measure("outliers", np.ones(60))
     result = lstrs.tikhonov(np.eye(60), b, L=D(60), noise="outliers", multiplier=1e-9)
+    assert result.success and np.array_equal(result.outliers, b > 20) and result.x.max() < 2
+
+
+def test_a_fit_through_every_datum_says_that_it_can_show_no_outlier():
+    result = lstrs.tikhonov(np.eye(60), np.sin(np.arange(60) / 5), L=D(60), noise="outliers")
     assert not result.outliers.any() and "no outlier can show" in result.warnings[0]
 
 

@@ -147,7 +147,8 @@ def test_the_ends_of_the_path(noise, mu):
     b = noisy(noise, A @ scene(shape, rng), rng)
     result = lstrs.tikhonov(A, b, L=D(shape), noise=noise, multiplier=mu)
     assert result.success
-    assert np.ptp(result.x) < 1e-6 if mu else error(A @ result.x, b) < 1e-6
+    kept = slice(None) if result.outliers is None else ~result.outliers
+    assert np.ptp(result.x) < 1e-6 if mu else error((A @ result.x)[kept], b[kept]) < 1e-6
 
 
 @pytest.mark.parametrize("sizes", [(30, 30), (10, 1000)])
@@ -169,3 +170,41 @@ def test_a_faint_penalty_still_fills_the_gaps():
     result = lstrs.tikhonov(A, masked, L=L, noise="correlated", multiplier=1e-15)
     filled = np.interp(np.arange(80), np.flatnonzero(kept), b[kept])
     assert result.success and error(result.x, filled) < 1e-5
+
+
+@pytest.mark.parametrize("level", [1e-2, 1e-4])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_outliers_of_a_precise_spectrum_are_those_that_a_matrix_gives(seed, level):
+    rng, A = np.random.default_rng(seed), blur((200,), width=3)
+    x = scene((200,), rng, 3)
+    b = A @ x + level * rng.normal(size=200) + 3 * (np.arange(200) % 23 == 11 + seed)
+    ours, dense = (lstrs.tikhonov(M, b, noise="outliers") for M in (A, A @ np.eye(200)))
+    assert np.array_equal(ours.outliers, dense.outliers)
+    assert error(ours.x, x) < 1.2 * error(dense.x, x)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("gap", [0, 1])
+def test_joint_columns_may_differ_in_their_gaps(noise, gap):
+    rng, A = np.random.default_rng(0), blur((100,))
+    x = scene((100,), rng, 3)
+    B = np.ma.array(np.column_stack([noisy(noise, A @ x, rng) for _ in range(2)]))
+    B[7, gap] = np.ma.masked
+    result = lstrs.tikhonov(A, B, L=D(100), noise=noise, joint=True)
+    assert result.success and error(result.x, np.c_[x, x]) < 0.15
+
+
+def test_the_rule_reaches_the_small_multiplier_of_precise_data():
+    rng, A = np.random.default_rng(0), blur((2500,), "periodic")
+    x = scene((2500,), rng, 3)
+    b = noisy("correlated", A @ x, rng, 1e-9)
+    ours, white = (lstrs.tikhonov(A, b, noise=noise) for noise in ("correlated", "white"))
+    assert ours.multiplier < 1e-9 and error(ours.x, x) < 2 * error(white.x, x)
+
+
+def test_a_small_problem_with_wild_weights_turns_to_a_factorisation():
+    rng, A = np.random.default_rng(0), blur((200,))
+    weights = 10 ** rng.uniform(-2, 2, 200)
+    b = A @ scene((200,), rng, 3) + 0.01 * rng.normal(size=200) / weights
+    result = lstrs.tikhonov(A, b, weights=weights, noise="outliers", multiplier=1.0)
+    assert result.success and result.products < 3000

@@ -65,7 +65,8 @@ class Correlated(NoiseModel):
             elif last:
                 move = math.copysign(max(abs(step), 2 * abs(theta - last[0])), step)
             last, theta = (theta, step), float(np.clip(theta + move, -_LIMIT, _LIMIT))
-            if abs(theta - last[0]) < _SETTLED and (move != step or abs(step) < _SETTLED / 10):
+            extrapolated = move != step  # a plain EM step is short even far from its fixed point
+            if abs(theta - last[0]) < _SETTLED and (extrapolated or abs(step) < _SETTLED / 10):
                 self._settled = True
                 break
             if abs(theta) == abs(last[0]) == _LIMIT:

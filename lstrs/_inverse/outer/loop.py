@@ -138,6 +138,8 @@ class OuterLoop(Method[Proposal, TikhonovEvidence], Problem[Proposal, TikhonovEv
             for column, reply in zip(self._columns, replies, strict=True):
                 if any(column is other for other in choosers or waiting):
                     self._advance(column, reply)
+                elif column.ended and isinstance(reply, Solution):  # the others may have moved μ
+                    column.noise.keep(reply.X[:, 0])
         return self._proposal(Status.CONVERGED)
 
     def _advance(self, column: _Column, reply: Solution | OutOfReach | None) -> None:

@@ -4,22 +4,21 @@ s is the scale of the noise, so clean data lose next to nothing. Many sets of da
 a gross error gives its neighbours large residuals too. So a search first leaves out only the worst
 data, while s falls to the level of the noise.
 
-Where the fit follows the data closely, leaving one out makes its residual far larger, and it would
-never return. So the search judges each by the residual that it would have if it were kept.
+Of an error in a datum, the share `spare` = tr(I − F)/m stays in its residual, on average. All of
+it does once the datum is left out, so where the fit is close it would never return. The search
+therefore judges each datum by the residual that it would have if it were kept.
 """
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._core.blas import ROUNDING, Mask, Vector, dot
 from ..arguments import Block
-from ..goal import Task
+from ..goal import Goal, Task
 from ..model import typical
-from ..systems.diagonal import StructuredForm
 from .noise import ROUGH, Asking, NoiseModel, Round, Rounds, Solution, has_settled
 
 _CUT = 3.5  # in standard deviations
@@ -29,22 +28,12 @@ _SPREAD = 0.15, 1 / 3  # of the largest residual: the least and most that its ne
 _SETTLED = 1.2  # a change of the scale, or of the number of outliers, that needs no new μ
 _SEARCHES, _RTOL = 40, ROUGH / 10  # the most rounds of a search, and their error
 _ADDING = 2  # exact rounds that may add outliers. More would let a hole eat into its neighbours
-_THROUGH = 1e-3  # the `spare` of a fit that passes through every datum
 _MANY = 0.25  # the share of outliers from which the median says little of the noise
 
-Solve = Callable[[Block], Asking[Solution]]
+# The `spare` of a fit that leans on single data, that hides small outliers, and that hides all.
+_LEANING, _CLOSE, _THROUGH = 0.7, 0.1, 1e-3
 
-
-class Attempt(NamedTuple):
-    """A fit in the search.
-
-    `spare` is tr(I − F)/m, the share of an error that stays in its residual; 1 if it is unknown.
-    """
-
-    found: Solution
-    residual: Vector  # that each datum would have if it were kept
-    unexplained: Vector  # what is left of the data that were fitted
-    spare: float
+_AUTO = Goal("auto", np.array([math.nan]))
 
 
 class Outliers(NoiseModel):
@@ -57,16 +46,20 @@ class Outliers(NoiseModel):
 
     def _begin(self) -> None:
         self._kept, self._scale = np.ones(len(self.b), bool), math.inf
-        self._replacements, self._spare = self.b, math.nan
+        self._predicted = self.b  # each datum, by the others
+        self._spare = math.nan  # until a rule or a probe has found it
+        self._stale = False  # whether the rule's μ is not yet that for the data which are kept
 
     def rounds(self) -> Rounds:
         self._begin()
-        form, bounded = self.form(), bool(self.plain.box)
-        if bounded and self.goal.is_rule:  # under bounds, a rule may choose to fit the spikes
-            yield from self._search(self._without_bounds, form)
-        stale = yield from self._search(self._chosen, None if bounded else form)
+        if self.plain.box and self.goal.is_rule:  # under bounds, a rule may choose to fit spikes
+            yield from self._search(self.goal)
+        yield from self._search(None)
+        if self._spare < _CLOSE and not self.goal.is_rule:
+            self._begin()
+            yield from self._search(_AUTO)
+        found = yield Round(self.stated(), self.rtol, chooses=self._stale and self.goal.is_rule)
         for count in itertools.count():  # the outliers soon only get fewer
-            found = yield Round(self.stated(), self.rtol, stale and self.goal.is_rule and not count)
             self.start, self.x = found.X, found.X[:, 0]
             sizes = self._sizes(self.b - self.fitted(self.x))
             if (scale := self._scale_of(sizes)) > _SETTLED * self._scale:  # so most data stay
@@ -77,61 +70,57 @@ class Outliers(NoiseModel):
             if not gross and np.mean(kept != self._kept) <= _CHANCE:
                 return
             self._kept = kept
+            found = yield Round(self.stated(), self.rtol)
 
-    def _search(self, solve: Solve, form: StructuredForm | None) -> Asking[bool]:
-        """Returns whether a rule should choose μ again, for the outliers that were found."""
+    def _search(self, rule: Goal | None) -> Asking[None]:
+        """On the problem as it was asked, or by a `rule` and without bounds."""
+        fast = (rule or (self.goal.is_rule and not self.plain.box)) and self.form()
+        least = _THROUGH if rule or self.goal.is_rule else _CLOSE
         for _ in range(_SEARCHES):
             before = self._kept
-            attempt = yield from (self._replaced(solve, form) if form else self._left_out(solve))
-            if attempt.spare < _THROUGH or self._judge(attempt):
-                break
-        # Replaced data serve a rule as well as gaps do, unless the fit passes through them.
-        return attempt.spare < _THROUGH if form else not np.array_equal(before, self._kept)
+            found = yield from (self._fit_by_form(rule) if fast else self._fit(self.stated(), rule))
+            ended = self._spare < least or self._judge(found)
+            self._stale = not np.array_equal(before, self._kept)
+            if fast:  # predictions serve a rule as well as gaps do, if they have little weight
+                self._stale = self._spare < _LEANING and not self._kept.all()
+            if ended:
+                return
 
-    def _chosen(self, block: Block) -> Asking[Solution]:
-        found = yield Round(block, _RTOL, chooses=True)
-        self.start, self.x = found.X, found.X[:, 0]
-        return found
-
-    def _without_bounds(self, block: Block) -> Asking[Solution]:
-        return self.without_bounds(block, _RTOL, self.goal)
-
-    def _left_out(self, solve: Solve) -> Asking[Attempt]:
-        block = self.stated()
-        found = yield from solve(block)
-        residual = self.b - self.fitted(found.X[:, 0])
-        if self.goal.is_rule:
+    def _fit(self, block: Block, rule: Goal | None) -> Asking[Solution]:
+        if rule:
+            found = yield from self.without_bounds(block, _RTOL, rule)
+        else:
+            found = yield Round(block, _RTOL, chooses=True)
+            self.start, self.x = found.X, found.X[:, 0]
+        if rule or self.goal.is_rule:
             self._spare = found.spare
         elif math.isnan(self._spare) and not self.plain.box:  # a given μ needs one probe
             signs, fit = yield from self.probed(block, found.multiplier, 1)
             self._spare = 1 - dot(signs[:, 0], fit[:, 0]) / len(fit)
-        spare = float(np.fmin(self._spare, 1.0))
-        restored = np.where(self._kept, residual, spare * residual)
-        return Attempt(found, restored, residual * self._kept, spare)
+        return found
 
-    def _replaced(self, solve: Solve, form: StructuredForm) -> Asking[Attempt]:
-        """Weights would lose the form, so each outlier is moved towards the fit instead."""
-        data = np.where(self._kept, self.b, self._replacements)
-        found = yield from solve(self.with_data(data))
-        unexplained = data - self.fitted(found.X[:, 0])
-        mu = np.array([found.multiplier / self.weights[0] ** 2])
-        filters = form.squares * form.inverse(mu)[:, 0]  # the eigenvalues of F, but for some zeros
-        spare = 1 - float(np.sum(form.counts * filters)) / form.rows
-        # Richardson's step, over the largest eigenvalue of I − F. A convolution leaves none out.
-        largest = 1 - filters.min() if self.plain.kernel else 1.0
-        self._replacements = data - unexplained / (largest or 1.0)
-        return Attempt(found, unexplained + spare * (self.b - data), unexplained, spare)
+    def _fit_by_form(self, rule: Goal | None) -> Asking[Solution]:
+        """Gaps would lose the fast form, so the rule sees predictions in place of the outliers."""
+        data = np.where(self._kept, self.b, self._predicted)
+        found = yield from self._fit(self.with_data(data), rule)
+        if self._kept.all() or self._spare < _THROUGH:
+            return found
+        held = Goal("multiplier", np.array([found.multiplier]))
+        return (yield from self.without_bounds(self.stated(), _RTOL, held))
 
-    def _judge(self, attempt: Attempt) -> bool:
+    def _judge(self, found: Solution) -> bool:
         """Choose the data to keep, and say whether the search has ended."""
+        spare, residual = float(np.fmin(self._spare, 1.0)), self.b - self.fitted(found.X[:, 0])
+        restored = np.where(self._kept, residual, spare * residual)
+        self._predicted = self.b - restored / spare
         # Errors of one sign shift the whole fit, so residuals are measured from their median.
-        parts = (self.weights * attempt.residual).reshape(-1, self.plain.channels)
+        parts = (self.weights * restored).reshape(-1, self.plain.channels)
         middle = len(parts) // 2
         sizes = _moduli(parts - np.partition(parts, middle, axis=0)[middle])
-        scale = max(self._scale_of(sizes[attempt.residual != 0]), self._roughness(attempt))
+        scale = max(self._scale_of(sizes[residual != 0]), self._roughness(found, spare))
         # The neighbours of an error get the part of it that does not stay in its own residual.
-        spread = 2 * (1 - attempt.spare) / attempt.spare or _SPREAD[1]
-        worst = np.clip(spread, *_SPREAD) * self._sizes(attempt.unexplained).max()
+        spread = _SPREAD[1] if math.isnan(self._spare) else 2 * (1 - spare) / spare
+        worst = np.clip(spread, *_SPREAD) * self._sizes(residual * self._kept).max()
         kept = sizes <= max(_CUT * scale, worst)
         now, before = (np.sum(~mask) + _CHANCE * len(mask) + 1 for mask in (kept, self._kept))
         settled = has_settled(scale, self._scale, _SETTLED) and has_settled(now, before, _SETTLED)
@@ -142,16 +131,15 @@ class Outliers(NoiseModel):
         """Data that a bound fits exactly say nothing of it."""
         return max(typical(sizes) / _MEDIANS[self.plain.channels - 1], self._least)
 
-    def _roughness(self, attempt: Attempt) -> float:
+    def _roughness(self, found: Solution, spare: float) -> float:
         """The residual that a datum may have because its neighbours cannot predict it.
 
         For REML the variance of the noise includes μ‖Lx‖²/m. The median misses that part where the
         fit rests on few data, so it is weighted by tr F/m.
         """
-        mu, spare = attempt.found.multiplier, attempt.spare
-        if mu == math.inf:
+        if found.multiplier == math.inf:
             return 0.0
-        return (1 - spare) * math.sqrt(spare * mu / len(self.b)) * attempt.found.x_norm
+        return (1 - spare) * math.sqrt(spare * found.multiplier / len(self.b)) * found.x_norm
 
     def _sizes(self, residual: Vector) -> Vector:
         return _moduli((self.weights * residual).reshape(-1, self.plain.channels))
@@ -168,11 +156,8 @@ class Outliers(NoiseModel):
         return {"outliers": self._marked()}
 
     def doubts(self) -> list[str]:
-        if self._scale == math.inf:
-            return [
-                "the fit passes through every datum, so no outlier can show; give a larger "
-                "multiplier"
-            ]
+        if self._spare < _THROUGH and self._kept.all():
+            return ["the fit passes through every datum, so no outlier can show"]
         if (share := np.mean(~self._kept)) < _MANY:
             return []
         return [

@@ -41,25 +41,29 @@ def structured_form(model: LinearModel) -> StructuredForm | None:
 
 
 class ReweightedSystem(System):
-    """Its coordinates y are real, and have the length of x: a complex coefficient gives two.
+    """Its coordinates y are real, and have the length of x.
 
-    `squares` and `penalty` are the diagonals of the two terms of K in them.
+    An FFT keeps one of two conjugates, so y holds √2 times its real and its imaginary part.
+    `squares` and `penalty` are the diagonals of the two terms of K in y.
     """
 
     name, direct = "krylov", False
 
     def __init__(self, model: LinearModel, task: Task) -> None:
         super().__init__(model, task)
-        assert model.unweighted and model.W
-        form = structured_form(model.unweighted)
-        assert form
+        form = structured_form(model.unweighted) if model.unweighted else None
+        if form is None or model.W is None:  # the plan saw another of several joint blocks
+            raise Unsuitable
         self.form, self._W, self._roots = form, model.W.matrix, np.sqrt(form.counts)
-        self._forwards, self._backwards = form.gains / self._roots, form.gains.conj() * self._roots
+        self._gains, self._adjoint_gains = form.gains / self._roots, form.gains.conj() * self._roots
         lags, self.stationary = mean_diagonals(self._W, model.weights)
         weights = np.maximum(form.toeplitz(lags), EPS * lags[0])
-        self._squares = (form.squares.reshape(-1, len(weights)) * weights).ravel()
+        self._by_coefficient = (form.squares.reshape(-1, len(weights)) * weights).ravel()
         parts = 2 if np.iscomplexobj(form.gains) else 1
-        self.squares, self.penalty = np.repeat(self._squares, parts), np.repeat(form.penalty, parts)
+        self.squares, self.penalty = (
+            np.repeat(self._by_coefficient, parts),
+            np.repeat(form.penalty, parts),
+        )
         self.scale = float(self.squares.max() / (self.penalty.max() or 1.0)) or 1.0
         self.roughness = np.sqrt(self.penalty)
 
@@ -84,12 +88,12 @@ class ReweightedSystem(System):
 
     def traces(self, mu: float) -> tuple[float, float]:
         """tr F and tr F², as the diagonal has them."""
-        filters = self._squares / (self._squares + mu * self.form.penalty)
+        filters = self._by_coefficient / (self._by_coefficient + mu * self.form.penalty)
         counted = self.form.counts * filters
         return counted.sum(), dot(counted, filters)
 
     def x(self, y: Vector) -> Vector:
-        return self.form.synthesise((y.view(self._forwards.dtype) / self._roots)[:, None])[:, 0]
+        return self.form.synthesise((y.view(self._gains.dtype) / self._roots)[:, None])[:, 0]
 
     def y(self, x: Vector) -> Vector:
         return (self._roots * self.form.adjoint(x[:, None])[:, 0]).view(float)
@@ -97,14 +101,14 @@ class ReweightedSystem(System):
     def fit(self, y: Vector) -> Vector:
         """WAx."""
         self.model.monitor.spend()
-        coefficients = self._forwards * y.view(self._forwards.dtype)
+        coefficients = self._gains * y.view(self._gains.dtype)
         return self._W @ self.form.fitted(coefficients[:, None])[:, 0]
 
     def back(self, r: Vector) -> Vector:
         """The coordinates of AᵀWᵀr."""
         self.model.monitor.spend()
         coefficients = self.form.coefficients((self._W.T @ r)[:, None])[:, 0]
-        coefficients *= self._backwards
+        coefficients *= self._adjoint_gains
         return coefficients.view(float)
 
 
@@ -144,8 +148,10 @@ class WeightedRun:
         gradient = (stiffness * start - self._pull) / roots
         cg = TruncatedCG(product, gradient, math.inf, unit=1 / (norm(gradient) or 1.0))
         first, objective = cg.residual, norm(self.r) ** 2 + mu * self.x_norm**2
-        # Where a datum is dropped, only the penalty may hold x.
-        least, surely = min(diagonal.min(), stiffness.max()), stiffness.min()
+        # The error is at most the gradient over K's least eigenvalue. Without an L, μ bounds that.
+        # Otherwise it is estimated: from the diagonal, or from the penalty, which alone may hold x
+        # in a gap, and less again the more slowly CG converges.
+        bound, estimate = stiffness.min(), min(diagonal.min(), stiffness.max())
         rounding = 16 * EPS * norm(self._data)
         for steps in range(_MOST_STEPS):
             condition = _condition(cg.residual / (first or 1.0), steps)
@@ -153,11 +159,12 @@ class WeightedRun:
                 left = objective + dot(gradient, cg.x)
                 solved = condition * cg.residual**2 <= ROUGH_OBJECTIVE * left
             else:
-                curvature = max(least / condition, surely)
-                solved = norm(roots * cg.gradient) <= rtol * curvature * norm(self.y)
+                least = max(bound, estimate / condition)
+                solved = norm(roots * cg.gradient) <= rtol * least * norm(self.y)
             if solved or cg.blocked or cg.residual <= rounding:
                 break
             system.model.monitor.check_time()
+            system.check_patience()
             cg.step()
             self.y = cg.x / roots
             self.y += start
@@ -180,7 +187,7 @@ def _condition(fall: float, steps: int) -> float:
 
 class ReweightedPath(SteppedPath):
     system: ReweightedSystem
-    tolerance, first_step, span = 1e-6, 0.5, (1e-20, 1e14)
+    tolerance, first_step, span, depth = 1e-6, 0.5, (1e-20, 1e14), 1e18
 
     def __init__(self, system: ReweightedSystem, block: Block, B: Matrix) -> None:
         super().__init__(system, B, system.scale)
