@@ -162,7 +162,7 @@ class NoiseModel(ABC):
         m = len(self.b)
         # Hadamard's signs cancel the products of near neighbours, which hold most of the scatter.
         Z = self.plain.rng("correlation").choice([-1.0, 1.0], (m, 1))
-        Z = Z * np.resize(hadamard(count), (m, count))
+        Z = Z * hadamard(count)[np.arange(m) % count]
         probes = Block(block.model.unconstrained(), np.arange(count), Z, None)
         found = yield Round(probes, ROUGH, goal=Goal("multiplier", np.full(count, mu)))
         return Z, self.weights[:, None] * self.images(found.X)

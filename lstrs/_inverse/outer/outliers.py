@@ -26,7 +26,8 @@ _CHANCE = 5e-4  # that Gaussian noise passes it
 _MEDIANS = 0.6745, 0.8326  # of the size of a real and of a complex datum of unit variance
 _SPREAD = 0.15, 1 / 3  # of the largest residual: the least and most that its neighbours get
 _SETTLED = 1.2  # a change of the scale, or of the number of outliers, that needs no new μ
-_SEARCHES, _RTOL = 40, ROUGH / 10  # the most rounds of a search, and their error
+_SEARCHES = 40
+_FORCING = 0.3  # the error of a round, over the scale of the residuals before it
 _ADDING = 2  # exact rounds that may add outliers. More would let a hole eat into its neighbours
 _MANY = 0.25  # the share of outliers from which the median says little of the noise
 
@@ -41,7 +42,7 @@ class Outliers(NoiseModel):
 
     def __init__(self, block: Block, background: Vector, task: Task) -> None:
         super().__init__(block, background, task)
-        self._least = max(self.rtol, ROUNDING) * typical(abs(self.weights * self.b))  # of the scale
+        self._level = typical(abs(self.weights * self.b))
         self._begin()
 
     def _begin(self) -> None:
@@ -88,9 +89,9 @@ class Outliers(NoiseModel):
 
     def _fit(self, block: Block, rule: Goal | None) -> Asking[Solution]:
         if rule:
-            found = yield from self.without_bounds(block, _RTOL, rule)
+            found = yield from self.without_bounds(block, self._rough, rule)
         else:
-            found = yield Round(block, _RTOL, chooses=True)
+            found = yield Round(block, self._rough, chooses=True)
             self.start, self.x = found.X, found.X[:, 0]
         if rule or self.goal.is_rule:
             self._spare = found.spare
@@ -106,7 +107,7 @@ class Outliers(NoiseModel):
         if self._kept.all() or self._spare < _THROUGH:
             return found
         held = Goal("multiplier", np.array([found.multiplier]))
-        return (yield from self.without_bounds(self.stated(), _RTOL, held))
+        return (yield from self.without_bounds(self.stated(), self._rough, held))
 
     def _judge(self, found: Solution) -> bool:
         """Choose the data to keep, and say whether the search has ended."""
@@ -129,7 +130,13 @@ class Outliers(NoiseModel):
 
     def _scale_of(self, sizes: Vector) -> float:
         """Data that a bound fits exactly say nothing of it."""
-        return max(typical(sizes) / _MEDIANS[self.plain.channels - 1], self._least)
+        least = max(self.rtol, ROUNDING) * self._level
+        return max(typical(sizes) / _MEDIANS[self.plain.channels - 1], least)
+
+    @property
+    def _rough(self) -> float:
+        """The relative error that will do in the search."""
+        return min(_FORCING * self._scale / self._level, ROUGH)
 
     def _roughness(self, found: Solution, spare: float) -> float:
         """The residual that a datum may have because its neighbours cannot predict it.
@@ -145,6 +152,8 @@ class Outliers(NoiseModel):
         return _moduli((self.weights * residual).reshape(-1, self.plain.channels))
 
     def stated(self) -> Block:
+        if self._kept.all() and not self.plain.box and self.form():
+            return self.with_data(self.b)
         return self.weighted(1.0 * self._kept, self.b)
 
     def _marked(self) -> Mask:
