@@ -95,10 +95,17 @@ class Outliers(NoiseModel):
             self.start, self.x = found.X, found.X[:, 0]
         if rule or self.goal.is_rule:
             self._spare = found.spare
-        elif math.isnan(self._spare) and not self.plain.box:  # a given μ needs one probe
-            signs, fit = yield from self.probed(block, found.multiplier, 1)
-            self._spare = 1 - dot(signs[:, 0], fit[:, 0]) / len(fit)
+        elif math.isnan(self._spare) and not self.plain.box:
+            self._spare = 1 - (yield from self._freedom(block, found.multiplier)) / len(self.b)
         return found
+
+    def _freedom(self, block: Block, mu: float) -> Asking[float]:
+        """tr F at a given μ."""
+        if form := self.form():
+            inverse = form.inverse(np.array([mu / self.weights[0] ** 2]))[:, 0]
+            return float(np.sum(form.counts * form.squares * inverse))
+        signs, fit = yield from self.probed(block, mu, 1)
+        return dot(signs[:, 0], fit[:, 0])
 
     def _fit_by_form(self, rule: Goal | None) -> Asking[Solution]:
         """Gaps would lose the fast form, so the rule sees predictions in place of the outliers."""

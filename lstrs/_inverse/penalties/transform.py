@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.sparse as sp
 
 from ..._core.blas import EPS, ROUNDING, Vector, norm
 from ..model import LinearModel
@@ -159,8 +160,9 @@ def mean_diagonals(W: Any, weights: Vector | None) -> tuple[Vector, bool]:
     """Those of WᵀW, and whether a filter is the same everywhere. `weights` are as a model's."""
     if weights is not None:
         return np.array([np.mean(weights**2)]), False
-    gram = W.T @ W
-    diagonals = [gram.diagonal(k) for k in range(min(BAND, gram.shape[0] - 1) + 1)]
+    gram = sp.coo_array(W.T @ W)
+    width = min(BAND, abs(gram.row - gram.col).max(initial=0))
+    diagonals = list(map(gram.diagonal, range(width + 1)))
     level = all(_is_level(diagonal[BAND:-BAND]) for diagonal in diagonals)
     return np.array([diagonal.mean() for diagonal in diagonals]), level
 

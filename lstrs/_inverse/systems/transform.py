@@ -81,7 +81,7 @@ def _filters(W: Any) -> bool:
 @kept
 def transform_form(model: LinearModel) -> TransformForm | None:
     """If a transform solves the problem exactly."""
-    transform = natural_transform(model)
+    transform = None if model.common_weight is None else natural_transform(model)
     return TransformForm(transform, model.shape[0]) if transform and transform.exact else None
 
 
