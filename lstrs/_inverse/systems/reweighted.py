@@ -127,7 +127,7 @@ class WeightedRun:
 
     @property
     def x_norm(self) -> float:
-        return norm(self._system.roughness * self.y)
+        return norm(self.y if self._system.model.L is None else self._system.roughness * self.y)
 
     def solve(
         self, mu: float, rtol: float | None, report: Callable[[], None] | None = None
