@@ -21,12 +21,13 @@ from ..._core.norms import column_norms
 from ..._core.result import Status
 from ..arguments import Block
 from ..goal import Task
-from ..model import LinearModel
+from ..model import LinearModel, trends
 from ..systems.entries import dense_penalty, reduced
 from ..systems.path import SolutionPath, distinct
 from ..systems.svd import inverse_root
 from .path import BoundedPath, BoundedSystem, exact_traces, face_factors
 
+_HOLD = 1e-7  # of ‖A‖. Its square is far below any rtol, and yet above rounding
 _BRIEF = 1000  # unknowns up to which a solve that cannot look at the clock takes under a second
 
 
@@ -43,6 +44,11 @@ class ActiveSetSystem(BoundedSystem):
     def triangle(self, mu: float, C: Matrix) -> tuple[Matrix, Matrix]:
         """R, and Qᵀ[C; 0]. The heavier rows go first, or rounding would erase the others."""
         parts = [(self.A.R, C), (math.sqrt(mu) * self.L, np.zeros((len(self.L), C.shape[1])))]
+        if self.model.baseline and self.model.baseline.imitated:
+            # K is singular along a trend, where rounding would send x far away. This holds it.
+            lines = trends(self.model.bare).T
+            hold = _HOLD * norm(self.A.R.ravel("K")) * lines / math.sqrt(lines.shape[1])
+            parts.append((hold, np.zeros((len(hold), C.shape[1]))))
         parts.sort(key=lambda part: -norm(part[0].ravel("K")))
         stacked, right = (np.vstack(side) for side in zip(*parts, strict=True))
         projected, R = scipy.linalg.qr_multiply(stacked, right.T, overwrite_a=True)
@@ -153,11 +159,10 @@ def _cold_start(K: Matrix, rhs: Vector, box: Box) -> Vector | None:
 def _descend(K: Matrix, rhs: Vector, box: Box, x: Vector, free: Mask, monitor: Monitor) -> Vector:
     """From x to the minimiser of some face within `free`, never uphill."""
     lower, upper = box
-    tiny = 4 * EPS * math.sqrt(len(x))  # a step along a singular value below it would be rounding
     while free.any():  # each pass fixes another unknown
         monitor.check_time()
         residual, step = rhs - K @ x, np.zeros(len(x))
-        step[free] = scipy.linalg.lstsq(K[:, free], residual, tiny, False, False, False, "gelsy")[0]
+        step[free] = scipy.linalg.lstsq(K[:, free], residual, EPS, False, False, False, "gelsy")[0]
         target = np.clip(x + step, lower, upper)
         if not (blocked := target != x + step).any():
             return target
